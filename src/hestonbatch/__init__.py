@@ -1,0 +1,36 @@
+"""Revalue books of European options under the Heston model.
+
+The names in `__all__` are the whole public interface. Each is imported on first use, so that starting up
+does not wait for numpy, pyarrow or polars.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from hestonbatch._errors import InputError
+from hestonbatch._version import __version__
+
+if _TYPE_CHECKING:
+    from hestonbatch._pricing.arrays import PricedArrays, price_arrays
+
+_HOMES = {
+    "PricedArrays": "_pricing.arrays",
+    "price_arrays": "_pricing.arrays",
+}
+
+__all__ = [
+    "InputError",
+    "PricedArrays",
+    "__version__",
+    "price_arrays",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

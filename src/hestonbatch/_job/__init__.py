@@ -1,0 +1,1 @@
+"""Jobs from files to files: streaming, atomic output, summaries and reports."""

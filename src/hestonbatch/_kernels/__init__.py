@@ -1,0 +1,1 @@
+"""The compiled mathematics. It sees typed buffers and nothing else."""

@@ -1,0 +1,1 @@
+"""Books as users keep them: readers, column names, values and market data."""

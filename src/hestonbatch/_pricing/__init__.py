@@ -1,0 +1,1 @@
+"""Pricing on numpy arrays: validation, methods, threads and greeks."""

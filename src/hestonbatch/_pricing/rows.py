@@ -1,0 +1,82 @@
+"""What goes into pricing and what comes out: one array for each column."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Codes = NDArray[np.int8]
+
+
+class Messages:
+    """At most one message for each of `size` rows: the first that was added. Free while there are none."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.mask: Mask = np.zeros(size, np.bool_)
+        self._parts: list[tuple[NDArray[np.intp], NDArray[np.object_]]] = []
+
+    def __bool__(self) -> bool:
+        return bool(self._parts)
+
+    def add(self, rows: NDArray[np.intp], texts: str | Sequence[str] | NDArray[np.object_]) -> None:
+        """Give each of `rows` its text, or all of them the one text, unless it has a message already."""
+        fresh = ~self.mask[rows]
+        if fresh.any():
+            self.mask[rows] = True
+            self._parts.append((rows[fresh], np.broadcast_to(np.asarray(texts, object), rows.shape)[fresh]))
+
+    def extend(self, other: "Messages", offset: int = 0) -> None:
+        """Add the messages of `other`, whose first row is row `offset` here."""
+        for rows, texts in other._parts:
+            self.add(rows + offset, texts)
+
+    def to_array(self) -> NDArray[np.object_]:
+        """Each row's message, or None."""
+        result = np.full(self.size, None, object)
+        for rows, texts in self._parts:
+            result[rows] = texts
+        return result
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Option positions as one-dimensional arrays of one length. Any stride will do, 0 included."""
+
+    is_call: Mask
+    numbers: Mapping[str, Floats]
+    """Values by input name, with NaN for null. They are checked here, so callers pass them as they are.
+
+    Always `strike`, `maturity` and the model's five. Then exactly one of these groups: `spot`, `rate` and
+    optionally `dividend_yield`; `forward` and `discount_factor`; `forward` and `rate`. Optionally
+    `vol_risk_premium`, `quantity` (signed) and `multiplier`.
+    """
+    rejected: Messages | None = None
+    """Rows that the caller has found invalid already, and why. Never changed by pricing."""
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """What to call an input in messages, where that is not its own name."""
+
+    def __len__(self) -> int:
+        return len(self.is_call)
+
+
+@dataclass(frozen=True)
+class Priced:
+    """The output columns. Null is NaN in a float column and -1 in any other."""
+
+    price: Floats
+    value: Floats
+    status: Codes
+    message: Messages
+    error_estimate: Floats
+    method: Codes
+    evaluations: NDArray[np.int32]
+    chf_branch: Codes
+    control_variate_vol: Floats
+    frequency: Floats
+    scaling: Floats
+    greeks: Mapping[str, Floats]
+    """By the names in `GREEKS` and in that order, or empty if they were not asked for."""

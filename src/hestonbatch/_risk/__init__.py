@@ -1,0 +1,1 @@
+"""Full revaluation under scenarios, with value at risk and expected shortfall."""
