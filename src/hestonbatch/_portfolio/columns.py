@@ -1,0 +1,76 @@
+"""The output columns: their names, their Arrow types, and room for them among the input's own."""
+
+from collections.abc import Iterable, Sequence
+
+import pyarrow as pa
+
+from hestonbatch._portfolio import arrays
+from hestonbatch._pricing.names import BRANCH_LABELS, GREEKS, METHOD_LABELS, STATUS_LABELS
+from hestonbatch._pricing.rows import Priced
+
+LABEL = pa.dictionary(pa.int8(), pa.string())
+RESULT_FIELDS = (
+    pa.field("price", pa.float64()),
+    pa.field("value", pa.float64()),
+    pa.field("status", LABEL),
+    pa.field("message", pa.string()),
+    pa.field("error_estimate", pa.float64()),
+    pa.field("method", LABEL),
+    pa.field("evaluations", pa.int32()),
+    pa.field("chf_branch", LABEL),
+    pa.field("control_variate_vol", pa.float64()),
+    pa.field("frequency", pa.float64()),
+    pa.field("scaling", pa.float64()),
+)
+GREEK_FIELDS = tuple(pa.field(name, pa.float64()) for name in GREEKS)
+KEPT_PREFIX = "input_"
+
+_LABELS = {
+    "status": arrays.from_texts(STATUS_LABELS),
+    "method": arrays.from_texts(METHOD_LABELS),
+    "chf_branch": arrays.from_texts(BRANCH_LABELS),
+}
+
+
+def result_fields(greeks: bool) -> tuple[pa.Field, ...]:
+    return RESULT_FIELDS + GREEK_FIELDS if greeks else RESULT_FIELDS
+
+
+def result_arrays(priced: Priced, greeks: bool) -> list[pa.Array]:
+    """The columns of `result_fields`, sharing the memory of `priced` where they can."""
+    return [_result_array(priced, field) for field in result_fields(greeks)]
+
+
+def _result_array(priced: Priced, field: pa.Field) -> pa.Array:
+    if field.name == "message":
+        messages = priced.message
+        return arrays.from_texts(messages.to_array()) if messages else pa.nulls(messages.size, field.type)
+    values = priced.greeks[field.name] if field.name in GREEKS else getattr(priced, field.name)
+    if field.name in _LABELS:
+        return arrays.from_codes(values, _LABELS[field.name])
+    return arrays.from_numpy(values, field.type, values >= 0) if field.type == pa.int32() else arrays.from_floats(values)
+
+
+def make_room(names: Sequence[str], added: Iterable[str]) -> list[str]:
+    """What to call the input's columns so that none repeats, or is named like an added one in any letter case.
+
+    `price` becomes `input_price`. If that was taken, its holder moves on to `input_input_price`, and so on.
+    """
+    present = {name.casefold() for name in names}
+    displaced = set()
+    for name in map(str.casefold, added):
+        while name in present:
+            displaced.add(name)
+            name = KEPT_PREFIX + name
+    moved = [KEPT_PREFIX + name if name.casefold() in displaced else name for name in names]
+
+    taken = set(moved)
+    copies: dict[str, int] = {}
+    for position, name in enumerate(moved):
+        copies[name] = copies.get(name, 0) + 1
+        if copies[name] > 1:
+            while f"{name}_{copies[name]}" in taken:
+                copies[name] += 1
+            moved[position] = f"{name}_{copies[name]}"
+            taken.add(moved[position])
+    return moved

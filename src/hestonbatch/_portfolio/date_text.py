@@ -1,0 +1,118 @@
+"""One date or timestamp, as people write it."""
+
+import re
+import unicodedata
+from datetime import date, datetime, time, timedelta, timezone
+from functools import lru_cache
+
+DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
+ORDER_ADVICE = f"give --date-order {DAY_FIRST} or {MONTH_FIRST} (date_order= in Python)"
+
+_LONGEST = 64
+_CENTURY_PIVOT = 69  # as in POSIX: 68 is 2068, and 69 is 1969
+# A number such as 20270319 is a date only within these years, so that few other numbers pass for one.
+FIRST_COMPACT, LAST_COMPACT = 1900_01_01, 2999_12_31
+
+_MONTH_NAMES = "january february march april may june july august september october november december"
+_DAY_NAMES = "monday tuesday wednesday thursday friday saturday sunday"
+_MONTHS = {name[:n]: i for i, name in enumerate(_MONTH_NAMES.split(), 1) for n in (3, 9)} | {"sept": 9}
+_WEEKDAYS = {name[:n]: i for i, name in enumerate(_DAY_NAMES.split()) for n in (3, 9)} | {"tues": 1, "thurs": 3}
+
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:[0-5]\d)?", re.ASCII)
+_COMPACT_TIME = re.compile(r"^(\d{8})t(\d\d)(\d\d)(\d\d)", re.ASCII)
+_TIME = re.compile(
+    r"(?:(?<=\d)[t:-]|\s)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
+    r"\s*(?P<half>[ap]m)?\s*(?P<utc>z|utc|gmt)?\s*(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>[0-5]\d)?)?(?=\s|$)",
+    re.ASCII,
+)
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0+)?", re.ASCII)
+_YEAR_FIRST = re.compile(r"(\d{4}) ?[-/.年] ?(\d{1,2}) ?[-/.月] ?(\d{1,2})[.日]?", re.ASCII)
+_YEAR_LAST = re.compile(r"(\d{1,2}) ?[-/.] ?(\d{1,2}) ?[-/.] ?(\d{4}|\d\d)", re.ASCII)
+_GAP = r"[-/., ]*"
+_DAY = r"(?P<day>\d{1,2})(?:st|nd|rd|th)?"
+_YEAR = r"'?(?P<year>\d{4}|\d\d)"
+_NAMED = tuple(
+    re.compile(pattern, re.ASCII)
+    for pattern in (
+        rf"{_DAY}{_GAP}(?P<month>[a-z]+){_GAP}{_YEAR}",
+        rf"(?P<month>[a-z]+){_GAP}{_DAY}[-/., ]+{_YEAR}",
+        rf"(?P<year>\d{{4}}){_GAP}(?P<month>[a-z]+){_GAP}{_DAY}",
+    )
+)
+_WEEKDAY = re.compile(r"([a-z]+)[., ]+")
+
+
+def readings(text: str) -> dict[str, date]:
+    """What `text` means if days come first and if months do. An order in which it is no date is left out."""
+    if len(text) > _LONGEST:
+        return {}
+    try:
+        if _ISO.fullmatch(text):  # timestamps may all differ, so they get a short cut instead of the cache
+            return dict.fromkeys((DAY_FIRST, MONTH_FIRST), datetime.fromisoformat(text))
+        return _readings(text)
+    except ValueError:  # such as hour 25
+        return {}
+
+
+def has_short_year(text: str) -> bool:
+    """Whether `text` is like 19/03/27, where only convention says which number is the year."""
+    match = _YEAR_LAST.match(text.strip())
+    return match is not None and len(match[3]) == 2
+
+
+@lru_cache(maxsize=1 << 15)
+def _readings(text: str) -> dict[str, date]:
+    text = " ".join(unicodedata.normalize("NFKC", text).lower().split())
+    text = _COMPACT_TIME.sub(r"\1 \2:\3:\4", text)
+    clock = weekday = None
+    if match := _TIME.search(text):
+        clock = _clock(match)
+        text = (text[: match.start()] + " " + text[match.end() :]).strip(", ")
+    if (match := _WEEKDAY.match(text)) and match[1] in _WEEKDAYS:
+        weekday, text = _WEEKDAYS[match[1]], text[match.end() :]
+
+    found: dict[str, date] = {}
+    for order, fields in _fields(text).items():
+        try:
+            day = date(*fields)
+        except ValueError:
+            continue
+        if weekday in (None, day.weekday()):
+            found[order] = day if clock is None else datetime.combine(day, clock)
+    return found
+
+
+def _fields(text: str) -> dict[str, tuple[int, int, int]]:
+    """Year, month and day, in either order."""
+    if match := _YEAR_LAST.fullmatch(text):
+        year, first, second = _year(match[3]), int(match[1]), int(match[2])
+        return {DAY_FIRST: (year, second, first), MONTH_FIRST: (year, first, second)}
+    match = _COMPACT.fullmatch(text)
+    if match and not FIRST_COMPACT <= int(text[:8]) <= LAST_COMPACT:
+        return {}
+    if match := match or _YEAR_FIRST.fullmatch(text):
+        return dict.fromkeys((DAY_FIRST, MONTH_FIRST), (int(match[1]), int(match[2]), int(match[3])))
+    for pattern in _NAMED:
+        if (match := pattern.fullmatch(text)) and match["month"] in _MONTHS:
+            fields = _year(match["year"]), _MONTHS[match["month"]], int(match["day"])
+            return dict.fromkeys((DAY_FIRST, MONTH_FIRST), fields)
+    return {}
+
+
+def _year(digits: str) -> int:
+    year = int(digits)
+    return year if len(digits) == 4 else year + (2000 if year < _CENTURY_PIVOT else 1900)
+
+
+def _clock(match: re.Match[str]) -> time:
+    hour = int(match["hour"])
+    if match["half"]:
+        if not 1 <= hour <= 12:
+            raise ValueError("not on a 12-hour clock")
+        hour = hour % 12 + (12 if match["half"] == "pm" else 0)
+    zone = None
+    if match["sign"] or match["utc"]:
+        offset = timedelta(hours=int(match["hours"] or 0), minutes=int(match["minutes"] or 0))
+        zone = timezone(-offset if match["sign"] == "-" else offset)
+    microseconds = int((match["fraction"] or "").ljust(6, "0")[:6])
+    return time(hour, int(match["minute"]), int(match["second"] or 0), microseconds, zone)

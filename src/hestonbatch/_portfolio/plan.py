@@ -1,0 +1,127 @@
+"""A book's plan: from a batch of its rows to pricing's inputs, and from the prices to the output's rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from hestonbatch._errors import InputError
+from hestonbatch._portfolio import arrays, columns, keywords
+from hestonbatch._portfolio.dates import DateReader, Moments, days_between
+from hestonbatch._portfolio.market import Market
+from hestonbatch._portfolio.notes import Notes
+from hestonbatch._portfolio.numbers import NumberReader, reject_compact_dates
+from hestonbatch._pricing.rows import Floats, Mask, Messages, Priced, Rows
+
+
+@dataclass(frozen=True)
+class Prepared:
+    rows: Rows
+    table: pa.RecordBatch
+    """The input's columns as they will be written, then the joined and derived ones."""
+    currency: pa.Array | None
+    underlying: pa.Array | None
+    """Both are dictionary arrays of trimmed strings, with nulls in the indices. Entries may repeat or be unused."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Everything that is settled for a whole book. It never changes, so threads and processes can share it."""
+
+    source: str
+    output_schema: pa.Schema
+    table_schema: pa.Schema
+    """Of `Prepared.table`, with which `output_schema` starts."""
+    notes: Notes
+    year_basis: int
+    """The days in a year: 365 or 360."""
+    greeks: bool
+
+    width: int
+    """The number of the book's own columns. Positions from here on are those of `constants`."""
+    constants: tuple[str | None, ...]
+    positions: Mapping[str, int]
+    """The column of each input that is read from the book."""
+    labels: Mapping[str, str]
+    numbers: Mapping[str, NumberReader]
+    dates: Mapping[str, DateReader]
+    valuation: Moments | None
+    market: Market | None
+    joined: tuple[str, ...]
+    retyped: tuple[str, ...]
+    """The inputs whose text is replaced in the output by what it was read as."""
+
+    def prepare(self, batch: pa.RecordBatch) -> Prepared:
+        """Read a batch of `Book.batches`. A fault of a row goes into `rows.rejected`."""
+        try:
+            return self._prepare(batch)
+        except (pa.ArrowInvalid, UnicodeDecodeError) as error:  # such as a text column that is not UTF-8
+            raise InputError(f"{self.source}: a column holds data that cannot be read: {error}") from None
+
+    def assemble(self, prepared: Prepared, priced: Priced) -> pa.RecordBatch:
+        """The output's rows, in `output_schema`."""
+        results = columns.result_arrays(priced, self.greeks)
+        return pa.RecordBatch.from_arrays([*prepared.table.columns, *results], schema=self.output_schema)
+
+    def _prepare(self, batch: pa.RecordBatch) -> Prepared:
+        size = batch.num_rows
+        rejected = Messages(size)
+        kept = batch.columns
+        if len(kept) > self.width:  # a text file adds a column of what is wrong with each line
+            arrays.reject_with(kept.pop(), rejected)
+        given = {
+            name: kept[at] if at < self.width else arrays.repeat(self.constants[at - self.width], size)
+            for name, at in self.positions.items()
+        }
+
+        if "exercise" in given:
+            keywords.EXERCISE.read(given["exercise"], self.labels["exercise"], rejected)
+        texts = {name: arrays.trimmed(given[name]) for name in ("underlying", "currency") if name in given}
+        places = self.market.locate(texts["underlying"], rejected) if self.market else None
+        numbers = {name: reader.read(given[name], rejected) for name, reader in self.numbers.items()}
+        moments = {name: reader.read(given[name], rejected) for name, reader in self.dates.items()}
+
+        for name in self.retyped:
+            parsed = self.dates[name].to_arrow(moments[name]) if name in moments else arrays.from_floats(numbers[name])
+            kept[self.positions[name]] = parsed
+
+        maturity = numbers["maturity"] = self._maturity(numbers, moments, rejected)
+        expired = maturity < 0
+        is_call = keywords.OPTION_TYPE.read(given["option_type"], self.labels["option_type"], rejected, expired) > 0
+        if "side" in given:
+            numbers["quantity"] = self._signed(given["side"], numbers.get("quantity"), rejected, expired)
+        if self.market and places is not None:
+            numbers |= self.market.numbers(self.joined, places, maturity, rejected)
+            if "currency" in self.joined:
+                texts["currency"] = self.market.currencies(places)
+
+        for name in self.table_schema.names[self.width :]:
+            if name == "currency":
+                kept.append(texts[name].dictionary_decode())
+            else:
+                kept.append(self.dates[name].to_arrow(moments[name]) if name in moments else arrays.from_floats(numbers[name]))
+        return Prepared(
+            Rows(is_call, numbers, rejected or None, self.labels),
+            pa.RecordBatch.from_arrays(kept, schema=self.table_schema),
+            texts.get("currency"),
+            texts.get("underlying"),
+        )
+
+    def _maturity(self, numbers: dict[str, Floats], moments: Mapping[str, Moments], rejected: Messages) -> Floats:
+        if "expiry" in moments:
+            return days_between(self.valuation or moments["valuation_date"], moments["expiry"], rejected) / self.year_basis
+        if "days_to_maturity" in numbers:
+            return numbers.pop("days_to_maturity") / self.year_basis
+        reject_compact_dates(numbers["maturity"], self.labels["maturity"], rejected)
+        return numbers["maturity"]
+
+    def _signed(self, side: pa.Array, quantity: Floats | None, rejected: Messages, expired: Mask) -> Floats:
+        sign = keywords.SIDE.read(side, self.labels["side"], rejected, expired).astype(np.float64)
+        if quantity is None:
+            return sign
+        # Short and −5 may mean five sold, or a short position that was reduced.
+        negative = np.flatnonzero(quantity < 0)
+        rule = f"must not be negative, since {self.labels['side']} gives its sign"
+        rejected.add(negative, [f"{self.labels['quantity']} is {q:.15g}, but {rule}" for q in quantity[negative]])
+        return sign * quantity
