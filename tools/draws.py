@@ -79,7 +79,7 @@ def _log_uniform(random: np.random.Generator, low: float, high: float, rows: int
 
 def _desk(random: np.random.Generator, rows: int) -> Columns:
     theta, kappa = _log_uniform(random, 0.01, 0.25, rows), _log_uniform(random, 0.5, 6, rows)
-    feller_ratio = _log_uniform(random, 0.2, 4, rows)  # 2κθ/σ²
+    feller_ratio = _log_uniform(random, 0.16, 4, rows)  # 2κθ/σ²
     return {
         "maturity": np.ceil(_log_uniform(random, 1, 5 * 365, rows)) / 365,
         "v0": theta * _log_uniform(random, 1 / 3, 3, rows),

@@ -34,6 +34,14 @@ class Messages:
         for rows, texts in other._parts:
             self.add(rows + offset, texts)
 
+    def part(self, span: slice) -> "Messages":
+        """A copy of the messages of the rows in `span`."""
+        result = Messages(span.stop - span.start)
+        for rows, texts in self._parts:
+            inside = (rows >= span.start) & (rows < span.stop)
+            result.add(rows[inside] - span.start, texts[inside])
+        return result
+
     def to_array(self) -> NDArray[np.object_]:
         """Each row's message, or None."""
         result = np.full(self.size, None, object)

@@ -1,0 +1,37 @@
+"""Compile the one kernel source for each instruction set of the target. The rest is in pyproject.toml."""
+
+import os
+import sysconfig
+from pathlib import Path
+
+import pythran
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+KERNELS = Path("src/hestonbatch/_kernels")
+
+# No -march=native, which would tie a wheel to its builder, and no -ffast-math, which would drop the NaN checks
+# and reorder the arithmetic that the error bounds rely on. Fusing a multiplication into an addition is harmless.
+FLAGS = ["-std=c++17", "-O3", "-g0", "-ffp-contract=fast", "-fno-math-errno", "-fvisibility=hidden"]
+BUILDS = {"cpu": [], "baseline": []}
+if sysconfig.get_platform().endswith("x86_64"):
+    BUILDS["avx2"] = ["-mavx2", "-mfma"]
+    BUILDS["avx512"] = [*BUILDS["avx2"], "-mavx512f", "-mavx512cd", "-mavx512dq"]
+
+extensions = [
+    Extension(
+        f"hestonbatch._kernels.builds.{name}",
+        [str(KERNELS / "builds" / f"{name}.pyx")],
+        language="c++",
+        include_dirs=[str(KERNELS / "maths"), pythran.get_include()],
+        depends=[str(KERNELS / "maths" / "simd.hpp")],
+        extra_compile_args=FLAGS + flags + os.environ.get("HESTONBATCH_CXXFLAGS", "").split(),
+    )
+    for name, flags in BUILDS.items()
+]
+directives = {"language_level": 3, "boundscheck": False, "wraparound": False, "cdivision": True}
+
+setup(
+    ext_modules=cythonize(extensions, build_dir="build", include_path=["src"], compiler_directives=directives),
+    options={"build_ext": {"parallel": min(len(BUILDS), os.cpu_count() or 1)}},
+)

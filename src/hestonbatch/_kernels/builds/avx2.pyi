@@ -1,0 +1,1 @@
+from hestonbatch._kernels.builds.baseline import *  # noqa: F403

@@ -1,0 +1,2 @@
+# setup.py compiles this with the flags of its instruction set.
+include "entry.pxi"

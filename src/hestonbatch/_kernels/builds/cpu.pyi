@@ -1,0 +1,2 @@
+def supported() -> list[str]:
+    """The builds that can run here, fastest first."""

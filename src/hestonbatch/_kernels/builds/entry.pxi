@@ -1,0 +1,93 @@
+# What Python sees of the kernels. Each build includes this file; baseline.pyi documents it.
+
+from libc.stdint cimport int8_t, int32_t, uint8_t
+
+from hestonbatch._kernels.book.block cimport INPUT_COUNT
+from hestonbatch._kernels.book.loop cimport Book, Results, price_book
+from hestonbatch._kernels.greeks.assembly cimport GREEK_COUNT
+from hestonbatch._kernels.maths.elementary cimport cexpm1, clog1p, vexp, vlog
+from hestonbatch._kernels.maths.simd cimport MAX_NODES, csplat, cvec, lane, splat
+from hestonbatch._kernels.methods.interface cimport Options, Rule
+from hestonbatch._kernels.model.black cimport normal_cdf
+
+ctypedef fused Item:
+    double
+    int8_t
+    int32_t
+
+
+cdef Item* start_of(Item[::1] buffer, Py_ssize_t rows) except NULL:
+    if buffer.shape[0] != rows:
+        raise ValueError("the buffers differ in length")
+    return &buffer[0]
+
+
+cdef Rule rule_of(const double[:, :, ::1] table, Py_ssize_t frequencies) except *:
+    if table.shape[0] != frequencies or table.shape[1] != 2 or table.shape[2] % 8 or 2 * table.shape[2] > MAX_NODES:
+        raise ValueError("a table of rules has the wrong shape")
+    return Rule(table.shape[2], &table[0, 0, 0])
+
+
+cdef Options options_of(settings) except *:
+    # The result points into arrays that `settings` keeps alive.
+    cdef const double[::1] frequencies = settings.frequencies
+    cdef Options options
+    options.method, options.tolerance = settings.method, settings.tolerance
+    options.frequencies, options.frequency_count = &frequencies[0], frequencies.shape[0]
+    options.fine = rule_of(settings.fine, frequencies.shape[0])
+    options.coarse = rule_of(settings.coarse, frequencies.shape[0])
+    return options
+
+
+def price(inputs, settings, outputs):
+    cdef const uint8_t[:] is_call = inputs.is_call
+    cdef const uint8_t[::1] skip = inputs.skip
+    cdef const double[:] column
+    cdef Py_ssize_t rows = is_call.shape[0]
+    cdef Book book
+    cdef Results results
+    cdef Options options = options_of(settings)
+    if rows == 0:
+        return
+    if skip.shape[0] != rows or any(len(numbers) != rows for numbers in inputs.numbers):
+        raise ValueError("the buffers differ in length")
+    book.rows, book.skip = rows, &skip[0]
+    book.on_forward, book.has_discount = inputs.on_forward, inputs.has_discount
+    book.is_call.data, book.is_call.stride = <const char*>&is_call[0], is_call.strides[0]
+    for i in range(INPUT_COUNT):
+        column = inputs.numbers[i]
+        book.inputs[i].data, book.inputs[i].stride = <const char*>&column[0], column.strides[0]
+
+    results.price = start_of[double](outputs.price, rows)
+    results.error = start_of[double](outputs.error, rows)
+    results.inaccurate = start_of[int8_t](outputs.inaccurate, rows)
+    results.method = start_of[int8_t](outputs.method, rows)
+    results.branch = start_of[int8_t](outputs.branch, rows)
+    results.evaluations = start_of[int32_t](outputs.evaluations, rows)
+    results.control_variate_vol = start_of[double](outputs.control_variate_vol, rows)
+    results.frequency = start_of[double](outputs.frequency, rows)
+    results.scaling = start_of[double](outputs.scaling, rows)
+    results.missed_greeks = NULL
+    if outputs.greeks:
+        results.missed_greeks = start_of[int32_t](outputs.missed_greeks, rows)
+        for i in range(GREEK_COUNT):
+            results.greeks[i] = start_of[double](outputs.greeks[i], rows)
+    with nogil:
+        price_book(&book, &options, &results)
+
+
+def elementary(str name, double re, double im):
+    cdef cvec result
+    if name == "normal_cdf":
+        return complex(normal_cdf(re))
+    if name == "exp":
+        result = cvec(vexp(splat(re)), splat(0))
+    elif name == "log":
+        result = cvec(vlog(splat(re)), splat(0))
+    elif name == "cexpm1":
+        result = cexpm1(csplat(re, im))
+    elif name == "clog1p":
+        result = clog1p(csplat(re, im))
+    else:
+        raise ValueError(f"no function {name}")
+    return complex(lane(result.re, 0), lane(result.im, 0))

@@ -1,0 +1,79 @@
+# From a row to its time value: closed forms first, then the method that was asked for.
+
+from libc.math cimport INFINITY, NAN, sqrt
+
+from hestonbatch._kernels.maths.simd cimport lane, splat
+from hestonbatch._kernels.methods.bounds cimport moment_bound, simple_bound
+from hestonbatch._kernels.methods.contour cimport contour
+from hestonbatch._kernels.methods.fitted cimport Quadrature, fitted, sees_integrand
+from hestonbatch._kernels.methods.interface cimport AUTO, CLOSED_FORM, CONTOUR, EXP_FITTED, Estimate, Options, Row
+from hestonbatch._kernels.model.black cimport black_time_value
+from hestonbatch._kernels.model.characteristic cimport choose_form
+from hestonbatch._kernels.model.riccati cimport Nodes
+
+cdef extern from *:
+    # A time value below this is lost in the rounding of a price.
+    const double NO_TIME_VALUE "1e-17"
+
+
+cdef inline void closed_form(const Row* row, double error, Estimate* result) noexcept nogil:
+    # Black's formula at the expected variance.
+    result.value = 0
+    if row.model.w > 0:
+        result.value = lane(
+            black_time_value(splat(abs(row.mu)), splat(sqrt(row.model.w)), splat(row.damping * row.damping)), 0)
+    result.error = error
+    result.method = CLOSED_FORM
+    result.control_variance = result.frequency = result.scaling = NAN
+
+
+cdef inline bint is_worthless(const Row* row, Estimate* result) noexcept nogil:
+    cdef double bound = moment_bound(row, 40)  # e^-40 is 4e-18
+    if bound < NO_TIME_VALUE:
+        closed_form(row, bound, result)
+    return bound < NO_TIME_VALUE
+
+
+cdef inline void automatic(
+    const Row* row, const Options* options, Nodes* nodes, Quadrature* sums, Estimate* result
+) noexcept nogil:
+    if sees_integrand(row):
+        fitted(row, options, nodes, sums, result)
+        if result.error <= options.tolerance:
+            return
+    sums.count = 0
+    if not is_worthless(row, result):
+        contour(row, options, nodes, result)
+
+
+cdef inline void estimate(
+    Row* row, const Options* options, Nodes* nodes, Quadrature* sums, Estimate* result
+) noexcept nogil:
+    # Afterwards sums.count is 0 unless `sums` and `nodes` hold the fitted rule's values for this row.
+    cdef double bound = simple_bound(row)
+    sums.count = result.evaluations = 0
+    result.control_variance = result.frequency = result.scaling = NAN
+    row.model.taylor = False
+    if row.model.s == 0 and row.model.w < INFINITY:
+        closed_form(row, 0, result)
+        return
+    if bound < NO_TIME_VALUE:
+        closed_form(row, bound, result)
+        return
+
+    cdef double expansion_error = choose_form(&row.model, options.tolerance)
+    if options.method == AUTO:
+        automatic(row, options, nodes, sums, result)
+    elif options.method == EXP_FITTED:
+        fitted(row, options, nodes, sums, result)
+    elif options.method == CONTOUR:
+        if not is_worthless(row, result):
+            contour(row, options, nodes, result)
+    result.error += expansion_error
+
+    if not (abs(result.value) < INFINITY and result.error >= 0):  # overflow: only the bounds are known
+        closed_form(row, bound, result)
+        if not result.value >= 0:
+            result.value = 0.5 * bound
+    result.error = min(result.error, bound)
+    result.value = min(max(result.value, 0.0), bound)

@@ -1,0 +1,40 @@
+# What every method is given and what it gives back. A method is a function
+#
+#     cdef inline void name(const Row* row, const Options* options, Nodes* scratch, Estimate* result) noexcept nogil
+#
+# and dispatch.pxd picks it. Values and errors are in units of scale = discount × max(F, K).
+
+from hestonbatch._kernels.model.characteristic cimport Model
+
+cdef enum:  # the order of METHOD_LABELS in _pricing/names.py, and then the default
+    CLOSED_FORM, EXP_FITTED, CONTOUR, ANDERSEN_PITERBARG, COS, HESTON_1993, AUTO
+
+cdef struct Rule:
+    int size  # nodes, a multiple of 8
+    const double* table  # [frequency][node, weight][size]
+
+cdef struct Options:
+    int method
+    double tolerance
+    Rule fine  # the fitted rule that gives the price
+    Rule coarse  # the one that checks it
+    const double* frequencies  # 0, then a geometric sequence
+    int frequency_count
+
+cdef struct Row:
+    Model model
+    double mu  # ln(F/K)
+    double damping  # √(FK)/max(F, K) = e^{−|μ|/2}; its square is the largest time value there can be
+    double control_variance  # σ_BS²·T
+    double control_value  # Black's time value at that variance
+    double cutoff  # a forecast of the u beyond which Lewis's integrand no longer matters
+    int frequency  # the index of the tabulated frequency that suits the row
+
+cdef struct Estimate:
+    double value  # the time value, which calls and puts share
+    double error  # without the rounding of the last steps from here to a price
+    int method
+    int evaluations  # methods add to this
+    double control_variance  # these three are NaN unless the method sets them
+    double frequency
+    double scaling

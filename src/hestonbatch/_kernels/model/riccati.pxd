@@ -1,0 +1,112 @@
+# Gatheral's solution of Heston's Riccati equation, at up to MAX_NODES points at once.
+#
+# The kernels measure time in maturities. The model is then k = κT, s = σT, ρ, v = v0·T and a = κθT², and
+#
+#     ln φ(z) = −p·(v·Y + a·Z)        p = z(z + i)      β = k − iρsz      c = s²p      D² = β² + c
+#
+# where Y′ = ½ − βY − cY²/2 from Y(0) = 0, and Z = ∫Y. At time 1, arranged so that nothing is divided by s:
+#
+#     y = (1 − e^{−D})/(2D)      r = (β − D)·y      Y = y/(1 + r)      Z = (1 − 2y·ln(1 + r)/r)/(β + D)
+#
+# With Re D ≥ 0 the logarithm stays on its principal branch. Only r's absolute error matters, so β − D may
+# cancel. Z cancels where β and D are both small, and a power series takes over there.
+
+from hestonbatch._kernels.maths.elementary cimport cexpm1, clog1p
+from hestonbatch._kernels.maths.simd cimport (
+    MAX_VECTORS, any_lane, conj, cselect, csplat, cvec, mask, norm, reciprocal, select, sign_bit, vabs, vec, vsqrt)
+
+cdef extern from *:
+    # Within this radius the ninth term of the series is below 1e-17; outside it Z loses four bits at most.
+    const double SERIES_RADIUS "0.0625"
+
+cdef enum:
+    SERIES_TERMS = 9
+
+cdef struct Nodes:
+    cvec z[MAX_VECTORS]
+    cvec p[MAX_VECTORS]
+    cvec beta[MAX_VECTORS]
+    cvec root[MAX_VECTORS]  # D
+    cvec half_inverse[MAX_VECTORS]  # 1/(2D)
+    cvec y[MAX_VECTORS]
+    cvec r[MAX_VECTORS]
+    cvec logarithm[MAX_VECTORS]  # ln(1 + r)
+    cvec Y[MAX_VECTORS]
+    cvec Z[MAX_VECTORS]
+    cvec log_phi[MAX_VECTORS]
+
+
+cdef inline cvec payoff_polynomial(cvec z) noexcept nogil:
+    # p = z(z + i)
+    return z * cvec(z.re, z.im + 1.0)
+
+
+cdef inline void start_node(Nodes* nodes, int i, vec k, vec s, vec rho) noexcept nogil:
+    # From z to D. D² is expanded in z, since β² + c cancels at |ρ| = 1.
+    cdef cvec z = nodes.z[i]
+    cdef vec quadratic = s * s * ((1.0 - rho) * (1.0 + rho)), linear = s * (s - 2.0 * k * rho)
+    cdef cvec square = k * k + z * cvec(quadratic * z.re, quadratic * z.im + linear)
+    nodes.p[i] = payoff_polynomial(z)
+    nodes.beta[i] = cvec(k + rho * s * z.im, -(rho * s) * z.re)
+
+    cdef vec modulus = vsqrt(norm(square))
+    cdef vec larger = vsqrt(0.5 * (modulus + vabs(square.re)))
+    cdef vec shared = 0.5 / (larger * modulus)
+    cdef vec smaller = square.im * modulus * shared
+    cdef mask left = square.re < 0.0
+    cdef cvec root = cvec(select(left, vabs(smaller), larger), select(left, larger ^ sign_bit(smaller), smaller))
+    nodes.root[i] = root
+    nodes.half_inverse[i] = (larger * shared) * conj(root)
+
+
+cdef inline void solve(Nodes* nodes, int start, int stop) noexcept nogil:
+    # From D to Y and Z. Short loops let the processor overlap the long chains of independent vectors.
+    cdef int i
+    cdef cvec r, grown, beta_plus_root
+    cdef vec shared
+    for i in range(start, stop):
+        nodes.y[i] = -(cexpm1(-nodes.root[i]) * nodes.half_inverse[i])
+        nodes.r[i] = 1e-30 + (nodes.beta[i] - nodes.root[i]) * nodes.y[i]  # never 0, so ln(1 + r)/r is defined
+    for i in range(start, stop):
+        nodes.logarithm[i] = clog1p(nodes.r[i])
+    for i in range(start, stop):
+        r = nodes.r[i]
+        grown = 1.0 + r
+        beta_plus_root = r * (nodes.beta[i] + nodes.root[i])
+        shared = 1.0 / (norm(grown) * norm(beta_plus_root))
+        nodes.Y[i] = (norm(beta_plus_root) * shared) * (nodes.y[i] * conj(grown))
+        nodes.Z[i] = (norm(grown) * shared) * ((r - 2.0 * (nodes.y[i] * nodes.logarithm[i])) * conj(beta_plus_root))
+
+
+cdef inline mask near_origin(Nodes* nodes, int i) noexcept nogil:
+    # Where the series applies. D is NaN where it should be 0, and that counts as small.
+    return (norm(nodes.beta[i]) < SERIES_RADIUS * SERIES_RADIUS) & ~(norm(nodes.root[i]) > SERIES_RADIUS * SERIES_RADIUS)
+
+
+cdef inline cvec log_ratio_series(cvec x) noexcept nogil:
+    # ln(1 + x)/x for |x| < 1e-3.
+    return 1.0 - x * (0.5 - x * (1.0 / 3 - x * (0.25 - x * (0.2 - (1.0 / 6) * x))))
+
+
+cdef inline cvec next_term(int n, cvec beta, cvec c, cvec last, cvec before) noexcept nogil:
+    # Y = 2m′/(1 + cm) and Z = 2·ln(1 + cm)/c make the equation linear: m″ + βm′ = (1 + cm)/4, m = t²/8 + ….
+    # This is m's coefficient of t^n, from the two before it.
+    return (0.25 / (n * (n - 1))) * (c * before) - (1.0 / n) * (beta * last)
+
+
+cdef inline void mend_near_origin(Nodes* nodes, int i, vec s) noexcept nogil:
+    cdef mask near = near_origin(nodes, i)
+    if not any_lane(near):
+        return
+    cdef cvec c = (s * s) * nodes.p[i], before = csplat(0, 0), last = csplat(0.125, 0)
+    cdef cvec m = last, slope = 2.0 * last
+    cdef int n
+    for n in range(3, 2 + SERIES_TERMS):
+        before, last = last, next_term(n, nodes.beta[i], c, last, before)
+        m, slope = m + last, slope + <double>n * last
+    nodes.Y[i] = cselect(near, 2.0 * (slope * reciprocal(1.0 + c * m)), nodes.Y[i])
+    nodes.Z[i] = cselect(near, 2.0 * (m * log_ratio_series(c * m)), nodes.Z[i])
+
+
+cdef inline void finish_node(Nodes* nodes, int i, vec v, vec a) noexcept nogil:
+    nodes.log_phi[i] = nodes.p[i] * ((-v) * nodes.Y[i] - a * nodes.Z[i])
