@@ -11,18 +11,24 @@ from hestonbatch._errors import InputError
 from hestonbatch._version import __version__
 
 if _TYPE_CHECKING:
+    from hestonbatch._job.run import run
+    from hestonbatch._job.summary import RunSummary
     from hestonbatch._pricing.arrays import PricedArrays, price_arrays
 
 _HOMES = {
     "PricedArrays": "_pricing.arrays",
+    "RunSummary": "_job.summary",
     "price_arrays": "_pricing.arrays",
+    "run": "_job.run",
 }
 
 __all__ = [
     "InputError",
     "PricedArrays",
+    "RunSummary",
     "__version__",
     "price_arrays",
+    "run",
 ]
 
 

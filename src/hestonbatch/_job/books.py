@@ -1,0 +1,106 @@
+"""Opening the parts of a source with one set of options, and what is known of them before any row is priced."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from numbers import Integral
+from pathlib import Path
+
+import pyarrow as pa
+
+from hestonbatch._errors import InputError
+from hestonbatch._job.engines import LocalEngine
+from hestonbatch._job.parquet import rows_at_a_time
+from hestonbatch._job.parts import Part, Source
+from hestonbatch._portfolio.book import Book, open_book
+from hestonbatch._portfolio.market import Market
+from hestonbatch._portfolio.notes import Notes
+from hestonbatch._portfolio.options import BookOptions
+
+# Opening a small file is a good share of its cost, so that many are opened once only. Memory stays bounded.
+_KEPT_PARTS = 4096
+_KEPT_BYTES = 1 << 20
+
+
+@dataclass(frozen=True)
+class Reader:
+    """How every part is read. Picklable, so that a worker can open a part for itself."""
+
+    options: BookOptions
+    market: Market | None
+    greeks: bool
+    chunk_rows: int | None
+    folder: Path
+    """What relative paths start from: a worker's own working folder may be another."""
+
+    def open(self, part: Part) -> Book:
+        path = part.path if Path.cwd() == self.folder else self.folder / part.path
+        return open_book(path, self.options, self.market, greeks=self.greeks, constants=part.constants)
+
+    def rows_for(self, book: Book) -> int:
+        return self.chunk_rows or rows_at_a_time(book.plan.output_schema)
+
+    def chunks(self, part: Part, book: Book) -> Iterator[tuple[int, pa.RecordBatch, float]]:
+        """Each chunk with the index of its first row and the fraction of the part that it completes."""
+        start = 0
+        for batch in book.batches(self.rows_for(book)):
+            yield start, batch, book.progress()
+            start += batch.num_rows
+        replace(part, path=self.folder / part.path).check_unchanged()
+
+
+def make_reader(options: BookOptions, market: Market | None, *, greeks: bool, chunk_rows: int | None) -> Reader:
+    # A market frame has done its work, and need not travel with the options.
+    options = options if isinstance(options.market, Path) else replace(options, market=None)
+    return Reader(options, market, greeks, check_chunk_rows(chunk_rows), Path.cwd())
+
+
+def check_chunk_rows(chunk_rows: int | None) -> int | None:
+    if chunk_rows is not None and (not isinstance(chunk_rows, Integral) or chunk_rows < 1):
+        raise InputError(f"chunk_rows must be a whole number, 1 or more, not {chunk_rows!r}")
+    return None if chunk_rows is None else min(int(chunk_rows), 2**31 - 1)
+
+
+@dataclass(frozen=True)
+class Survey:
+    schemas: list[tuple[Part, pa.Schema]]
+    """Each distinct output schema, with the first part that has it."""
+    notes: Notes
+    books: dict[int, Book]
+    """Parts that need not be opened again, by index. A lone file is always among them."""
+
+
+def survey(source: Source, reader: Reader) -> Survey:
+    """Open every part, so that a fault in the last one's layout is found before the first is priced."""
+    found = Survey([], Notes(warnings=list(source.warnings)), {})
+    first: tuple[Part, set[str]] | None = None
+    with closing(LocalEngine().map(reader.open, source.parts, ahead=64)) as books:
+        for part, book in zip(source.parts, books, strict=True):
+            plan = book.plan
+            inputs = set(plan.positions)
+            first = first or (part, inputs)
+            if inputs != first[1]:
+                name = min(inputs ^ first[1])
+                having, lacking = (part, first[0]) if name in inputs else (first[0], part)
+                raise InputError(
+                    f"{having.path} has a column for {name} and {lacking.path} has none; "
+                    "the files of a dataset must give the same inputs"
+                )
+            if not any(plan.output_schema.equals(schema) for _, schema in found.schemas):
+                found.schemas.append((part, plan.output_schema))
+            _add_notes(found.notes, plan.notes, plan.source if source.is_dataset else None)
+            if not source.is_dataset or (part.size <= _KEPT_BYTES and len(found.books) < _KEPT_PARTS):
+                found.books[part.index] = book
+    return found
+
+
+def _add_notes(notes: Notes, more: Notes, file: str | None) -> None:
+    for ours, theirs in more.mapped.items():
+        notes.mapped.setdefault(ours, theirs)
+    notes.defaults.update(more.defaults)
+    for have, texts in ((notes.joined, more.joined), (notes.choices, more.choices), (notes.warnings, more.warnings)):
+        for text in texts:
+            # Without the file's name, what is true of a thousand files is said once.
+            general = text.removeprefix(f"{file}: ") if file else text
+            if general not in have:
+                have.append(general)

@@ -1,0 +1,97 @@
+"""Where work runs. An engine maps a picklable function over items and gives the results in order."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from typing import Protocol, TypeVar
+
+from hestonbatch._errors import InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+ENGINES = ("local", "ray")
+
+# Python runs signal handlers in the main thread, between waits; a signal given to another thread ends no wait.
+POLL_SECONDS = 0.1
+
+
+class EngineError(RuntimeError):
+    """The engine could not be started, or lost work beyond its retries."""
+
+
+class Engine(Protocol):
+    def map(
+        self, function: Callable[[Item], Result], items: Iterable[Item], *, workers: int = 1, ahead: int = 1
+    ) -> Generator[Result, None, None]:
+        """The results in order, with at most `ahead` items for each worker begun and not yet taken.
+
+        `workers` is the number of local threads; a cluster uses all its CPUs. Close the generator to abandon
+        the rest.
+        """
+
+
+class LocalEngine:
+    """Threads of this process. The kernels and Arrow release the GIL."""
+
+    def map(
+        self, function: Callable[[Item], Result], items: Iterable[Item], *, workers: int = 1, ahead: int = 1
+    ) -> Generator[Result, None, None]:
+        pending: deque[Future[Result]] = deque()
+        with _threads(workers) as pool:
+            for item in items:
+                pending.append(pool.submit(function, item))
+                if len(pending) > workers * ahead:
+                    yield _result(pending.popleft())
+            while pending:
+                yield _result(pending.popleft())
+
+
+def read_ahead(items: Iterable[Item]) -> Generator[Item, None, None]:
+    """The same items, each fetched in another thread while the one before is in use."""
+    iterator = iter(items)
+
+    def fetch() -> list[Item]:
+        for item in iterator:
+            return [item]
+        return []
+
+    with _threads(1) as pool:
+        coming = pool.submit(fetch)
+        while fetched := _result(coming):
+            coming = pool.submit(fetch)
+            yield fetched.pop()
+
+
+def check_engine(name: str) -> str:
+    if name not in ENGINES:
+        raise InputError(f"engine must be one of {', '.join(ENGINES)}, not {name!r}")
+    return name
+
+
+@contextmanager
+def start_engine(name: str, cores: int) -> Iterator[Engine]:
+    """The engine of that name. `cores` sizes a Ray instance that we start ourselves."""
+    if check_engine(name) == "local":
+        yield LocalEngine()
+    else:
+        from hestonbatch._job.ray_engine import ray_engine
+
+        with ray_engine(cores) as engine:
+            yield engine
+
+
+@contextmanager
+def _threads(count: int) -> Iterator[ThreadPoolExecutor]:
+    pool = ThreadPoolExecutor(count, "hestonbatch-job")
+    try:
+        yield pool
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)  # a chunk can take longer than a stop may
+
+
+def _result(future: Future[Result]) -> Result:
+    while not future.done():
+        wait([future], POLL_SECONDS)
+    return future.result()

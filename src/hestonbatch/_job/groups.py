@@ -1,0 +1,52 @@
+"""Numbering the distinct combinations of some columns, for `ExactSums`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from hestonbatch._job.exact import Key
+
+Groups = tuple[list[Key], NDArray[np.intp]]
+"""The distinct keys, and for each row the index of its key."""
+
+
+def groups_of(column: pa.Array | None, size: int) -> Groups:
+    """The groups of one column. Null is a value like any other, and a column that is absent is all null."""
+    if column is None:
+        return [(None,)] if size else [], np.zeros(size, np.intp)
+    coded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
+    null = len(coded.dictionary)
+    codes = coded.indices.cast(pa.int64())
+    used, group = _renumber((codes.fill_null(null) if codes.null_count else codes).to_numpy(), null + 1)
+    labels = coded.dictionary.take(used[used < null]).to_pylist()
+    labels += [None] * (len(used) - len(labels))
+    # A dictionary may hold a value twice, or a null.
+    distinct: dict[Key, int] = {}
+    merged = np.array([distinct.setdefault((label,), len(distinct)) for label in labels], np.intp)
+    return list(distinct), group if len(distinct) == len(labels) else merged[group]
+
+
+def crossed(first: Groups, *others: Groups) -> Groups:
+    """The combinations that occur, with their keys joined."""
+    keys, group = first
+    for more_keys, more_group in others:
+        width = len(more_keys)
+        used, group = _renumber(group * width + more_group, len(keys) * width)
+        keys = [keys[code // width] + more_keys[code % width] for code in used.tolist()]
+    return keys, group
+
+
+def in_order(keys: Sequence[Key]) -> list[Key]:
+    """Keys sorted field by field, nulls last."""
+    return sorted(keys, key=lambda key: [(field is None, field) for field in key])
+
+
+def _renumber(codes: NDArray[np.intp], limit: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The codes below `limit` that occur, and each row's rank among them."""
+    if limit > 16 * len(codes):  # too sparse for a table
+        return np.unique(codes, return_inverse=True)
+    seen = np.zeros(limit, np.bool_)
+    seen[codes] = True
+    return np.flatnonzero(seen), (np.cumsum(seen) - 1)[codes]

@@ -1,0 +1,134 @@
+"""The shape of an output folder: its files' names, and the one schema that lets readers take them as a whole."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hestonbatch._errors import InputError
+from hestonbatch._job.parquet import is_text
+from hestonbatch._job.parts import Part, partition_values, stem_of
+from hestonbatch._portfolio.columns import KEPT_PREFIX, RESULT_FIELDS, result_fields
+
+# Partition values that a reader would take for something other than text: "007" would come back as 7.
+_NOT_WORDS = re.compile(r"[-+.:\d eETZ]*|true|false|nan|-?inf", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    schema: pa.Schema
+    in_folder_names: tuple[str, ...]
+    """Input columns that the partition folders repeat. pyarrow refuses a dataset that has them in both places."""
+    warnings: tuple[str, ...]
+
+    def conform(self, batch: pa.RecordBatch, part: Part, name: str) -> pa.RecordBatch:
+        """A batch of `part`, to be written as the file `name`, in the dataset's schema."""
+        if not self.in_folder_names and batch.schema.equals(self.schema):
+            return batch
+        columns = dict(zip(batch.schema.names, batch.columns, strict=True))
+        folders = partition_values(PurePosixPath(name).parent.parts)
+        for key in self.in_folder_names:
+            if key in columns and not _all_equal(columns[key], folders[key]):
+                raise InputError(f"{part.path}: column {key!r} disagrees with its folder, which says {folders[key]!r}")
+        conformed = []
+        for field in self.schema:
+            column = columns[field.name] if field.name in columns else pa.nulls(batch.num_rows, field.type)
+            try:
+                conformed.append(column if column.type == field.type else _decoded(column).cast(field.type))
+            except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
+                raise InputError(
+                    f"{part.path}: column {field.name!r} cannot become {field.type}, as in the other files: {error}"
+                ) from None
+        return pa.RecordBatch.from_arrays(conformed, schema=self.schema)
+
+
+def output_names(parts: Sequence[Part], greeks: bool) -> list[str]:
+    """Each part's path in the output folder: its own, ending in .parquet."""
+    ours = {field.name for field in result_fields(greeks)}
+    names: dict[str, Part] = {}
+    for part in parts:
+        path = PurePosixPath(part.name)
+        # Readers let a folder like `status=live` overrule our column of that name.
+        folders = [
+            KEPT_PREFIX + folder if "=" in folder and folder.split("=")[0].casefold() in ours else folder
+            for folder in path.parent.parts
+        ]
+        name = str(PurePosixPath(*folders, f"{stem_of(path.name)}.parquet"))
+        if names.setdefault(name, part) is not part:
+            raise InputError(
+                f"{names[name].path} and {part.path} would both be written as {name}; remove or rename one"
+            )
+    return list(names)
+
+
+def make_layout(schemas: Sequence[tuple[Part, pa.Schema]], names: Sequence[str]) -> Layout:
+    """One schema for parts that differ in column order, numeric width or the columns that pass through."""
+    first = schemas[0][1]
+    holders: dict[str, list[tuple[Part, pa.Field]]] = {}
+    for part, schema in schemas:
+        for field in schema:
+            holders.setdefault(field.name, []).append((part, field))
+    results = first.names[first.names.index(RESULT_FIELDS[0].name) :]
+    order = [name for name in holders if name not in results] + results
+
+    folders = [partition_values(folder.parts) for folder in {PurePosixPath(name).parent for name in names}]
+    fields, in_folder_names, warnings = [], [], []
+    for name in order:
+        field = _united(holders[name])
+        if all(name in each for each in folders) and _survives_in_folder_names(field, [each[name] for each in folders]):
+            in_folder_names.append(name)
+            continue
+        if len(holders[name]) < len(schemas):
+            field = field.with_nullable(True)
+            warnings.append(
+                f"column {name!r} of {holders[name][0][0].path} is not in every file, and is null in the rest"
+            )
+        fields.append(field)
+    # pandas's metadata describes one file's columns, and would be untrue of others.
+    same = len(schemas) == 1 and not in_folder_names
+    metadata = {key: value for key, value in (first.metadata or {}).items() if same and key != b"pandas"}
+    return Layout(pa.schema(fields, metadata), tuple(in_folder_names), tuple(warnings))
+
+
+def _united(holders: Sequence[tuple[Part, pa.Field]]) -> pa.Field:
+    first_part, united = holders[0]
+    for part, field in holders[1:]:
+        if field.type != united.type:
+            try:
+                plain = [pa.schema([each.with_type(_plain(each.type))]) for each in (united, field)]
+                united = pa.unify_schemas(plain, promote_options="permissive").field(0)
+            except pa.ArrowException:
+                raise InputError(
+                    f"column {field.name!r} is {united.type} in {first_part.path} but {field.type} in {part.path}; "
+                    "the files of a dataset must agree on the kind of each column"
+                ) from None
+        united = united.with_nullable(united.nullable or field.nullable)
+    return united
+
+
+def _plain(kind: pa.DataType) -> pa.DataType:
+    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+    return pa.large_string() if pa.types.is_string_view(kind) else kind
+
+
+def _decoded(column: pa.Array) -> pa.Array:
+    if pa.types.is_dictionary(column.type):
+        return column.dictionary.cast(_plain(column.type)).take(column.indices)
+    return column.cast(_plain(column.type))
+
+
+def _survives_in_folder_names(field: pa.Field, values: Sequence[str | None]) -> bool:
+    kind = _plain(field.type)
+    if is_text(kind):
+        return any(value is not None and not _NOT_WORDS.fullmatch(value) for value in values)
+    return bool(pa.types.is_integer(kind) or pa.types.is_date32(kind))
+
+
+def _all_equal(column: pa.Array, value: str | None) -> bool:
+    held = [None if each is None else str(each) for each in pc.unique(_decoded(column)).to_pylist()]
+    if pa.types.is_integer(column.type) and value is not None and value.isdecimal():
+        value = str(int(value))  # month=03
+    return held == [value] or (value is None and held == [""])

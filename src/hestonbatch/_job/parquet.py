@@ -1,0 +1,144 @@
+"""Writing parquet quickly, in row groups that do not depend on how the rows were chunked."""
+
+import json
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from hestonbatch._errors import InputError
+from hestonbatch._job.atomic import writing
+from hestonbatch._version import __version__
+
+METADATA_KEY = b"hestonbatch"
+OUTPUT_FORMAT_VERSION = 1
+
+_MOST_ROWS = 1 << 16
+_MOST_CELLS = 1 << 22  # 32 MiB of doubles
+_MOST_BYTES = 1 << 27  # ends a row group early where cells are long texts
+_DICTIONARY_BYTES = 1 << 18  # a column of trade IDs soon passes this, and goes on without a dictionary
+_BUFFER_BYTES = 1 << 18
+
+
+def rows_at_a_time(schema: pa.Schema) -> int:
+    """The length of a row group and, by default, of a chunk. A very wide table gets shorter ones."""
+    return max(256, min(_MOST_ROWS, _MOST_CELLS // max(len(schema), 1)))
+
+
+def stamped(schema: pa.Schema, **facts: Any) -> pa.Schema:
+    """The schema with our record of how the file was made among its metadata."""
+    record = {"format_version": OUTPUT_FORMAT_VERSION, "version": __version__, **facts}
+    return schema.with_metadata({**(schema.metadata or {}), METADATA_KEY: json.dumps(record, default=str)})
+
+
+def stamp_of(path: Path) -> Mapping[str, Any]:
+    """Our record in a parquet file; empty for any other file."""
+    try:
+        with pa.OSFile(os.fsencode(path)) as file:
+            record = json.loads(pq.read_metadata(file).metadata[METADATA_KEY])
+    except (OSError, ValueError, TypeError, KeyError, pa.ArrowException):
+        return {}
+    return record if isinstance(record, dict) else {}
+
+
+class ParquetOutput:
+    """A parquet file that gets its footer, and is on the disk, only if the context ends without an error."""
+
+    def __init__(self, path: Path, schema: pa.Schema, *, shown_as: Path) -> None:
+        self._shown_as = shown_as
+        self._schema = schema
+        self._group_rows = rows_at_a_time(schema)
+        self._waiting: list[pa.RecordBatch] = []
+        self._waiting_rows = self._waiting_bytes = 0
+        with writing(shown_as):
+            self._file = pa.OSFile(os.fsencode(path), "wb")
+            self._sink = pa.BufferedOutputStream(self._file, _BUFFER_BYTES)
+            try:
+                self._writer = pq.ParquetWriter(
+                    self._sink,
+                    schema,
+                    compression="snappy",
+                    # Trying a dictionary on floats triples the cost of the whole file.
+                    use_dictionary=[field.name for field in schema if _repeats(field.type)],
+                    dictionary_pagesize_limit=_DICTIONARY_BYTES,
+                )
+            except pa.ArrowNotImplementedError as error:
+                self._file.close()
+                raise _unwritable(schema, error) from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
+        try:
+            if error is None:
+                self._write_group()
+                with writing(self._shown_as):
+                    self._writer.close()
+                    self._sink.flush()
+                    os.fsync(self._file.fileno())
+                    self._sink.close()
+        finally:
+            # The file goes first, so that the writer cannot finish a part of the rows with a valid footer.
+            for stream in (self._file, self._writer, self._sink):
+                with suppress(OSError, pa.ArrowException):
+                    stream.close()
+            self._writer.is_open = False
+
+    def write(self, batch: pa.RecordBatch) -> None:
+        while batch.num_rows:
+            head = batch.slice(0, self._group_rows - self._waiting_rows)
+            batch = batch.slice(head.num_rows)
+            self._waiting.append(head)
+            self._waiting_rows += head.num_rows
+            self._waiting_bytes += sum(column.nbytes for column in head.columns if _is_long(column.type))
+            if self._waiting_rows == self._group_rows or self._waiting_bytes > _MOST_BYTES:
+                self._write_group()
+                self._start_writeback()
+
+    def _write_group(self) -> None:
+        if not self._waiting:
+            return
+        table = pa.Table.from_batches(self._waiting)
+        if len(self._waiting) > 1:
+            with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):  # dictionaries that cannot be united
+                table = table.combine_chunks()
+        self._waiting, self._waiting_rows, self._waiting_bytes = [], 0, 0
+        with writing(self._shown_as):
+            try:
+                self._writer.write_table(table)
+            except pa.ArrowNotImplementedError as error:
+                raise _unwritable(self._schema, error) from None
+
+    def _start_writeback(self) -> None:
+        """Send pages to the disk as we go. Gigabytes left to the final fsync would make it deaf to Ctrl-C."""
+        if hasattr(os, "posix_fadvise"):
+            with suppress(OSError):
+                os.posix_fadvise(self._file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def is_text(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_string_view(kind))
+
+
+def _repeats(kind: pa.DataType) -> bool:
+    return is_text(kind) or bool(pa.types.is_dictionary(kind) or pa.types.is_date(kind))
+
+
+def _is_long(kind: pa.DataType) -> bool:
+    """Whether a cell can be of any size, and a slice of the column knows its own."""
+    return kind in (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
+
+
+def _unwritable(schema: pa.Schema, error: Exception) -> InputError:
+    for field in schema:
+        try:
+            pq.write_table(pa.table([pa.nulls(1, field.type)], [field.name]), pa.MockOutputStream())
+        except pa.ArrowException:
+            return InputError(f"column {field.name!r} is of type {field.type}, which parquet cannot store")
+    return InputError(f"the book has a column that parquet cannot store: {error}")

@@ -1,0 +1,88 @@
+"""Turning Ctrl-C, SIGTERM and SIGHUP into one exception, so that a job can clean up before it ends."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+class Stopped(KeyboardInterrupt):
+    """A signal asked the process to stop."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__(signal.Signals(number).name)
+        self.number = number
+
+
+class _Stopper:
+    """Raises for the first signal only: a second must not cut the clean-up short."""
+
+    def __init__(self) -> None:
+        self.armed = True
+        self.received: int | None = None
+
+    def __call__(self, number: int, _: FrameType | None) -> None:
+        self.received = self.received or number
+        if self.armed:
+            self.armed = False
+            raise Stopped(number)
+
+
+@contextmanager
+def stop_on_signals() -> Iterator[_Stopper]:
+    """Raise `Stopped` for a signal, unless the program handles or ignores it already (as under nohup)."""
+    stopper = _Stopper()
+    with _handling(
+        [n for n in SIGNALS if signal.getsignal(n) in (signal.SIG_DFL, signal.default_int_handler)], stopper
+    ):
+        yield stopper
+
+
+@contextmanager
+def clean_up_before_signals() -> Iterator[None]:
+    """For library calls: unwind first, then let a signal do what it would have done without us."""
+    stopper = _Stopper()
+    try:
+        with stop_on_signals() as stopper:
+            yield
+    finally:
+        if stopper.received:
+            signal.raise_signal(stopper.received)
+
+
+def too_late_to_stop() -> None:
+    """Let the job finish whatever signal comes: once its output is in place, it must not report a failure."""
+    if threading.current_thread() is threading.main_thread():
+        for handler in map(signal.getsignal, SIGNALS):
+            if isinstance(handler, _Stopper):
+                handler.armed = False
+
+
+@contextmanager
+def signals_held() -> Iterator[None]:
+    """Put signals off until a short step that must not be left half done is over."""
+    held: list[int] = []
+    try:
+        with _handling(SIGNALS, lambda number, _: held.append(number)):
+            yield
+    finally:
+        for number in held:
+            signal.raise_signal(number)
+
+
+@contextmanager
+def _handling(numbers: Iterable[int], handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():  # only it can set handlers, or run them
+        numbers = ()
+    # None is a handler that was not set from Python, which we could not put back.
+    before = {number: old for number in numbers if (old := signal.getsignal(number)) is not None}
+    try:
+        for number in before:
+            signal.signal(number, handler)
+        yield
+    finally:
+        for number, old in before.items():
+            signal.signal(number, old)
