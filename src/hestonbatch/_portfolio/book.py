@@ -5,12 +5,13 @@ from typing import Any
 
 import pyarrow as pa
 
-from hestonbatch._portfolio.binding import make_plan
+from hestonbatch._portfolio.binding import Binding
 from hestonbatch._portfolio.formats import BOOK_SUFFIXES, open_source
 from hestonbatch._portfolio.headers import SYNONYMS, known_keys
 from hestonbatch._portfolio.market import Market
 from hestonbatch._portfolio.options import BookOptions
 from hestonbatch._portfolio.plan import Plan
+from hestonbatch._portfolio.planning import make_plan
 from hestonbatch._portfolio.sources import Source
 
 __all__ = ["BOOK_SUFFIXES", "Book", "open_book"]
@@ -58,4 +59,4 @@ def open_book(
     `constants` are the partition values of a file in a dataset: inputs, but not columns of the output.
     """
     opened = open_source(source, "the book", known_keys(SYNONYMS, options.columns), options.encoding)
-    return Book(opened, make_plan(opened, options, market, greeks=greeks, constants=constants or {}))
+    return Book(opened, make_plan(Binding(opened, options, market, constants or {}), options, market, greeks))

@@ -43,12 +43,18 @@ def result_arrays(priced: Priced, greeks: bool) -> list[pa.Array]:
 
 def _result_array(priced: Priced, field: pa.Field) -> pa.Array:
     if field.name == "message":
-        messages = priced.message
-        return arrays.from_texts(messages.to_array()) if messages else pa.nulls(messages.size, field.type)
-    values = priced.greeks[field.name] if field.name in GREEKS else getattr(priced, field.name)
+        if not priced.message:
+            return pa.nulls(priced.message.size, field.type)
+        rows = priced.message.mask
+        return arrays.from_texts(priced.message.to_array()[rows], rows)
+    if field.name in GREEKS:
+        return arrays.from_floats(priced.greeks[field.name])
+    values = getattr(priced, field.name)
     if field.name in _LABELS:
         return arrays.from_codes(values, _LABELS[field.name])
-    return arrays.from_numpy(values, field.type, values >= 0) if field.type == pa.int32() else arrays.from_floats(values)
+    if field.type == pa.int32():
+        return arrays.from_numpy(values, field.type, values >= 0)
+    return arrays.from_floats(values)
 
 
 def make_room(names: Sequence[str], added: Iterable[str]) -> list[str]:

@@ -121,14 +121,14 @@ class Headers:
     def find(self, ours: str, *, required: bool = False) -> int | None:
         """The one column for an input, if there is any. Only a `required` input may take a last resort."""
         found = self.candidates(ours) or (self._spelled(LAST_RESORTS.get(ours, ())) if required else [])
-        return self.only(ours, found)
+        return self.only(ours, found) if found else None
 
-    def only(self, ours: str, positions: Sequence[int]) -> int | None:
+    def only(self, ours: str, positions: Sequence[int]) -> int:
         if len(positions) > 1:
             names = [self.names[position] for position in positions]
             fix = "rename one" if len(set(names)) == 1 else f"choose with {mapping_advice(ours, names[0])}"
             raise InputError(f"{self.source}: {' and '.join(map(repr, names))} could each be {ours}; {fix}")
-        return positions[0] if positions else None
+        return positions[0]
 
     def hinted(self, ours: str) -> str | None:
         """A column whose name often, but not always, means this input."""
@@ -139,7 +139,9 @@ class Headers:
         from difflib import get_close_matches
 
         known = known_keys(self._vocabulary, {}).union(_NEVER_SUGGESTED)
-        free = {key(name): name for i, name in enumerate(self.names) if key(name) not in known and i not in self._claimed}
+        free = {
+            key(name): name for i, name in enumerate(self.names) if key(name) not in known and i not in self._claimed
+        }
         spellings = [key(name) for name in (ours, *self._vocabulary[ours]) if len(name) > 2]
         near = [
             *(found for found in free if key(ours) in found),

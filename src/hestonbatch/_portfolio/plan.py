@@ -97,10 +97,7 @@ class Plan:
                 texts["currency"] = self.market.currencies(places)
 
         for name in self.table_schema.names[self.width :]:
-            if name == "currency":
-                kept.append(texts[name].dictionary_decode())
-            else:
-                kept.append(self.dates[name].to_arrow(moments[name]) if name in moments else arrays.from_floats(numbers[name]))
+            kept.append(texts[name].dictionary_decode() if name in texts else arrays.from_floats(numbers[name]))
         return Prepared(
             Rows(is_call, numbers, rejected or None, self.labels),
             pa.RecordBatch.from_arrays(kept, schema=self.table_schema),
@@ -110,7 +107,8 @@ class Plan:
 
     def _maturity(self, numbers: dict[str, Floats], moments: Mapping[str, Moments], rejected: Messages) -> Floats:
         if "expiry" in moments:
-            return days_between(self.valuation or moments["valuation_date"], moments["expiry"], rejected) / self.year_basis
+            valuation = self.valuation or moments["valuation_date"]
+            return days_between(valuation, moments["expiry"], rejected) / self.year_basis
         if "days_to_maturity" in numbers:
             return numbers.pop("days_to_maturity") / self.year_basis
         reject_compact_dates(numbers["maturity"], self.labels["maturity"], rejected)

@@ -1,0 +1,95 @@
+"""A table that can be read batch by batch, whatever holds it."""
+
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+import pyarrow as pa
+
+from hestonbatch._errors import InputError
+
+MAX_COLUMNS = 10_000
+SCAN_ROWS = 65_536
+_GATHER_BYTES = 32 << 20
+
+
+class Source(ABC):
+    name: str
+    """What messages call it."""
+    schema: pa.Schema
+    rows: int | None = None
+    row_groups: tuple[int, ...] | None = None
+    progress = 0.0
+    warnings: tuple[str, ...] = ()
+    delimiter: str | None = None
+    """Set for a text file, whose full batches end with one more column: what is wrong with each line, or null."""
+
+    def batches(
+        self, chunk_rows: int, names: Sequence[str] | None = None, row_groups: range | None = None
+    ) -> Iterator[pa.RecordBatch]:
+        """All the rows, 1 to `chunk_rows` at a time. Giving `names` makes it a look ahead at just those columns."""
+        if row_groups is not None and self.row_groups is None:
+            raise ValueError(f"{self.name} has no row groups")
+        total = self.rows if row_groups is None else sum((self.row_groups or ())[group] for group in row_groups)
+        done, self.progress = 0, 0.0
+        with reading(self.name):
+            for batch in _rechunked(self._read(chunk_rows, names, row_groups), chunk_rows):
+                done += batch.num_rows
+                if total:
+                    self.progress = min(done / total, 1.0)
+                yield batch
+        if total not in (None, done):
+            raise InputError(f"{self.name} is damaged or has changed: {done:,} rows were read, not {total:,}")
+        self.progress = 1.0
+        if row_groups is None:
+            self.rows = done
+
+    @abstractmethod
+    def _read(self, chunk_rows: int, names: Sequence[str] | None, row_groups: range | None) -> Iterable[pa.RecordBatch]:
+        """Batches of any size."""
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Turn any fault in reading a source into an InputError that names it."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except (OSError, EOFError, UnicodeError, zlib.error, pa.ArrowException) as error:
+        cause = getattr(error, "strerror", None) or " ".join(str(error).split())
+        raise InputError(f"cannot read {name}: {cause}") from error
+
+
+def check_width(name: str, columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(f"{name} has {columns:,} columns; the limit is {MAX_COLUMNS:,}")
+
+
+def _rechunked(batches: Iterable[pa.RecordBatch], chunk_rows: int) -> Iterator[pa.RecordBatch]:
+    """Slice large batches and gather small ones, since each costs a fixed time and becomes a row group."""
+    waiting: list[pa.RecordBatch] = []
+    count = size = 0
+    for batch in batches:
+        for start in range(0, batch.num_rows, chunk_rows):
+            piece = batch.slice(start, chunk_rows)
+            if waiting and count + piece.num_rows > chunk_rows:
+                yield from _gathered(waiting)
+                count = size = 0
+            waiting.append(piece)
+            count += piece.num_rows
+            size += 0 if count == chunk_rows else piece.nbytes
+            if count == chunk_rows or size > _GATHER_BYTES:
+                yield from _gathered(waiting)
+                count = size = 0
+    yield from _gathered(waiting)
+
+
+def _gathered(waiting: list[pa.RecordBatch]) -> list[pa.RecordBatch]:
+    pieces = waiting.copy()
+    waiting.clear()
+    try:
+        return [pa.concat_batches(pieces)] if len(pieces) > 1 else pieces
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):  # dictionaries that cannot be united
+        return pieces
