@@ -13,11 +13,13 @@ from hestonbatch._version import __version__
 if _TYPE_CHECKING:
     from hestonbatch._job.run import run
     from hestonbatch._job.summary import RunSummary
+    from hestonbatch._portfolio.frames import price
     from hestonbatch._pricing.arrays import PricedArrays, price_arrays
 
 _HOMES = {
     "PricedArrays": "_pricing.arrays",
     "RunSummary": "_job.summary",
+    "price": "_portfolio.frames",
     "price_arrays": "_pricing.arrays",
     "run": "_job.run",
 }
@@ -27,6 +29,7 @@ __all__ = [
     "PricedArrays",
     "RunSummary",
     "__version__",
+    "price",
     "price_arrays",
     "run",
 ]
