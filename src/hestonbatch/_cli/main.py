@@ -13,7 +13,7 @@ from hestonbatch._cli.console import say
 from hestonbatch._cli.flags import UsageError, spread_columns
 from hestonbatch._errors import InputError
 from hestonbatch._job.engines import EngineError
-from hestonbatch._job.stopping import Stopped, stop_on_signals
+from hestonbatch._job.stopping import stop_on_signals
 from hestonbatch._version import __version__
 
 # Each has NAME, HELP, add_arguments(parser) and execute(arguments) -> exit code. None imports numpy or Arrow
@@ -35,8 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             return _dispatch(argv)
     except SystemExit as exit:  # argparse's way out
         return int(exit.code or 0)
-    except Stopped as stopped:
-        _fail(f"stopped by {stopped}; nothing was written")
+    except KeyboardInterrupt:
+        _fail("stopped by a signal; nothing was written")
         os._exit(FAILED)  # an orderly exit would wait for the chunks that threads are still pricing
     except (InputError, EngineError) as error:
         return _fail(str(error))

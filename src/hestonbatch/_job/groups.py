@@ -7,6 +7,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from hestonbatch._job.exact import Key
+from hestonbatch._portfolio import arrays
 
 Groups = tuple[list[Key], NDArray[np.intp]]
 """The distinct keys, and for each row the index of its key."""
@@ -18,9 +19,11 @@ def groups_of(column: pa.Array | None, size: int) -> Groups:
         return [(None,)] if size else [], np.zeros(size, np.intp)
     coded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
     null = len(coded.dictionary)
-    codes = coded.indices.cast(pa.int64())
-    used, group = _renumber((codes.fill_null(null) if codes.null_count else codes).to_numpy(), null + 1)
-    labels = coded.dictionary.take(used[used < null]).to_pylist()
+    codes = arrays.view(coded.indices.cast(pa.int64()), np.int64)
+    if coded.indices.null_count:
+        codes = np.where(arrays.to_mask(coded.indices.is_null()), null, codes)
+    used, group = _renumber(codes, null + 1)
+    labels = coded.dictionary.take(arrays.from_numpy(used[used < null], pa.int64())).to_pylist()
     labels += [None] * (len(used) - len(labels))
     # A dictionary may hold a value twice, or a null.
     distinct: dict[Key, int] = {}

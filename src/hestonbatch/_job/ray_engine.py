@@ -3,6 +3,7 @@
 import logging
 import os
 import pickle
+import secrets
 import signal
 import site
 import tempfile
@@ -19,6 +20,7 @@ from hestonbatch._version import __version__
 
 _RETRIES = 3  # of a task whose worker or node died; an exception is never retried
 _MOST_IN_FLIGHT = 4096
+_SHUTDOWN_SECONDS = 0.7
 _STORE_BYTES_PER_CORE = 1 << 28
 
 
@@ -83,7 +85,7 @@ def ray_engine(cores: int) -> Iterator[RayEngine]:
         if not ray.is_initialized():
             address = os.environ.get("RAY_ADDRESS") or "local"
             settings = stack.enter_context(private_instance(cores)) if address == "local" else {}
-            stack.callback(ray.shutdown)
+            stack.push(lambda kind, *_: _shut_down(ray, hurry=kind is KeyboardInterrupt))
             _start(ray, address=address, log_to_driver=False, logging_level=logging.ERROR, **settings)
         yield RayEngine(ray)
 
@@ -91,6 +93,7 @@ def ray_engine(cores: int) -> Iterator[RayEngine]:
 @contextmanager
 def private_instance(cores: int) -> Iterator[dict[str, Any]]:
     """Arguments and surroundings for a Ray that listens on loopback, contacts no other host and leaves no files."""
+    import ray
     from ray._private import ray_constants
 
     # The name is short because Ray keeps sockets here, whose paths are limited to about 100 bytes.
@@ -102,12 +105,14 @@ def private_instance(cores: int) -> Iterator[dict[str, Any]]:
             "HOME": home,
             "PYTHONUSERBASE": site.getuserbase(),  # which would otherwise move with HOME
             "RAY_USAGE_STATS_ENABLED": "0",
+            "RAY_AUTH_TOKEN": secrets.token_hex(32),
             # On any system, this is what keeps Ray on loopback rather than probing a public address for its own.
             ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR: "0",
         }
         clusters, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
         try:
             with _environment(variables):
+                _forget_token(ray)
                 yield {
                     "include_dashboard": False,
                     "num_cpus": cores,
@@ -118,6 +123,7 @@ def private_instance(cores: int) -> Iterator[dict[str, Any]]:
                 }
         finally:
             ray_constants.ENABLE_RAY_CLUSTER = clusters
+            _forget_token(ray)
 
 
 def _start(ray: Any, **settings: Any) -> None:
@@ -129,6 +135,19 @@ def _start(ray: Any, **settings: Any) -> None:
     finally:
         if handler is not None and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, handler)  # Ray puts its own in place of ours
+
+
+def _shut_down(ray: Any, *, hurry: bool) -> None:
+    """Ray takes over a second to end politely. A stop cannot wait for that, and Ray's processes die with ours."""
+    thread = threading.Thread(target=ray.shutdown, daemon=True)
+    thread.start()
+    thread.join(_SHUTDOWN_SECONDS if hurry else None)
+
+
+def _forget_token(ray: Any) -> None:
+    """Ray reads its access token once for each process, but the next session may need another."""
+    with suppress(AttributeError):  # a release without tokens
+        ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
 
 
 @contextmanager

@@ -129,8 +129,9 @@ def execute(request: Request) -> RunSummary:
 
     with ExitStack() as stack:
         # Every output is claimed first, so that a mistyped report path does not fail the run at its end.
-        output = stack.enter_context(StagedFolder(destination) if source.is_dataset else StagedFile(destination))
-        summary_file, report_file = (path and stack.enter_context(StagedFile(path)) for path in extras.values())
+        output: StagedFolder | StagedFile = StagedFolder(destination) if source.is_dataset else StagedFile(destination)
+        stack.enter_context(output)
+        summary_file, report_file = (stack.enter_context(StagedFile(p)) if p else None for p in extras.values())
 
         market = load_market(options)
         reader = make_reader(options, market, greeks=settings.greeks, chunk_rows=request.chunk_rows)

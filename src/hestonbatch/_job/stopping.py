@@ -1,4 +1,4 @@
-"""Turning Ctrl-C, SIGTERM and SIGHUP into one exception, so that a job can clean up before it ends."""
+"""Turning Ctrl-C, SIGTERM and SIGHUP into KeyboardInterrupt, so that a job can clean up before it ends."""
 
 import signal
 import threading
@@ -7,14 +7,6 @@ from contextlib import contextmanager
 from types import FrameType
 
 SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-
-
-class Stopped(KeyboardInterrupt):
-    """A signal asked the process to stop."""
-
-    def __init__(self, number: int) -> None:
-        super().__init__(signal.Signals(number).name)
-        self.number = number
 
 
 class _Stopper:
@@ -28,12 +20,12 @@ class _Stopper:
         self.received = self.received or number
         if self.armed:
             self.armed = False
-            raise Stopped(number)
+            raise KeyboardInterrupt
 
 
 @contextmanager
 def stop_on_signals() -> Iterator[_Stopper]:
-    """Raise `Stopped` for a signal, unless the program handles or ignores it already (as under nohup)."""
+    """Raise KeyboardInterrupt for a signal, unless the program handles or ignores it already (as under nohup)."""
     stopper = _Stopper()
     with _handling(
         [n for n in SIGNALS if signal.getsignal(n) in (signal.SIG_DFL, signal.default_int_handler)], stopper
@@ -49,8 +41,10 @@ def clean_up_before_signals() -> Iterator[None]:
         with stop_on_signals() as stopper:
             yield
     finally:
-        if stopper.received:
+        if stopper.received and signal.getsignal(stopper.received) == signal.SIG_DFL:
             signal.raise_signal(stopper.received)
+    if stopper.received:  # Ctrl-C came too late to stop the job, but the program should still hear of it
+        raise KeyboardInterrupt
 
 
 def too_late_to_stop() -> None:

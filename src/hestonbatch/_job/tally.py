@@ -86,7 +86,8 @@ class Tally:
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> Self:
         sums = {name: plain[name] and ExactSums.from_plain(plain[name]) for name in ("by_maturity", "by_underlying")}
-        return cls(**(plain | sums))
+        state: dict[str, Any] = plain | sums
+        return cls(**state)
 
 
 def _merged(sums: ExactSums | None, more: ExactSums | None) -> ExactSums | None:
