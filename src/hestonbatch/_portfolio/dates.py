@@ -119,9 +119,9 @@ class DateReader:
 
     def _fault(self, text: str) -> str:
         if not text:
-            return f"{self.label} is null, but must be a date"
+            return f"{self.label} is null: it must be a date"
         order = f"{self.order} " if date_text.readings(text) else ""
-        return f"{self.label} is {arrays.quoted(text)}, which is not a {order}date such as 2027-03-19"
+        return f"{self.label} is {arrays.quoted(text)}: it must be a {order or 'valid '}date"
 
 
 def _typed(column: pa.Array) -> Moments:

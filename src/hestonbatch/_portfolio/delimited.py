@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from statistics import multimode
 
 import numpy as np
 import pyarrow as pa
@@ -44,6 +45,8 @@ class _Layout:
     names: list[str]
     fewest: int
     """The cells that a row must have. Some programs leave out empty remarks at the end of a line."""
+    longer: frozenset[int] | None
+    """The widths that a row may reach with empty cells at its end, or None for any."""
 
 
 class Delimited(Source):
@@ -151,7 +154,8 @@ class Delimited(Source):
         if not "".join(cells).strip() or line.startswith(("# ", "```")) or (count == 1 and line.startswith("#")):
             return None
         if count > width:
-            sound = not "".join(cells[width:]).strip()
+            longer = self._layout.longer
+            sound = not "".join(cells[width:]).strip() and (longer is None or count in longer)
             cells = cells[:width] if sound else [*cells[: width - 1], self._layout.delimiter.join(cells[width - 1 :])]
         else:
             sound = count >= self._layout.fewest and line.endswith(("\n", "\r"))
@@ -218,6 +222,7 @@ def _find_layout(name: str, lines: list[str], known: frozenset[str]) -> _Layout:
     def values(position: int) -> list[str]:
         return [row[position] for row in sample if len(row) > position and row[position].strip()]
 
+    widths = frozenset([len(names), *multimode(len(row) for row in sample if len(row) > 1)[:1]])
     while len(names) > 1 and not names[-1] and not values(len(names) - 1):
         names.pop()
     # A short row is trusted only if it lacks nothing but remarks: had it lost a number, the rest would have shifted.
@@ -226,4 +231,6 @@ def _find_layout(name: str, lines: list[str], known: frozenset[str]) -> _Layout:
         if any(number_text.readings(text, "") for text in values(fewest - 1)):
             break
         fewest -= 1
-    return _Layout(delimiter, padded, skip, names, fewest)
+    # Where the last cell is often empty, so is the one that an unquoted 6,200 pushes over the end.
+    often_empty = any(len(row) >= fewest and not "".join(row[len(names) - 1 :]).strip() for row in sample if any(row))
+    return _Layout(delimiter, padded, skip, names, fewest, widths if often_empty else None)

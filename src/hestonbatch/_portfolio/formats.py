@@ -20,7 +20,7 @@ from hestonbatch._portfolio.sources import Source, check_width, reading
 _PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
 _ARROW_SUFFIXES = (".arrow", ".arrows", ".feather", ".ipc")
 _TEXT_SUFFIXES = (".csv", ".tsv")
-BOOK_SUFFIXES = frozenset(
+BOOK_SUFFIXES = tuple(
     suffix + packed for suffix in _PARQUET_SUFFIXES + _ARROW_SUFFIXES + _TEXT_SUFFIXES for packed in ("", ".gz")
 )
 """How the names of the books in a folder end, in lower case. A file that is named outright may be called anything."""

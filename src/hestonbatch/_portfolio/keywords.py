@@ -29,7 +29,7 @@ class Keyword:
         blank = np.array([not text for text in texts])
 
         def message(code: int) -> str:
-            return f"{label} is {arrays.quoted(texts[code])}, but {self.rule}"
+            return f"{label} is {arrays.quoted(texts[code])}: {self.rule}"
 
         found = meanings.take(codes)
         if not found.all():
@@ -38,10 +38,10 @@ class Keyword:
         return found
 
 
-OPTION_TYPE = Keyword({word: 1 if is_call else -1 for word, is_call in OPTION_TYPES.items()}, "must be call or put")
+OPTION_TYPE = Keyword({word: 1 if is_call else -1 for word, is_call in OPTION_TYPES.items()}, "it must be call or put")
 SIDE = Keyword(
     dict.fromkeys(("long", "buy", "bought", "l", "b"), 1) | dict.fromkeys(("short", "sell", "sold", "s"), -1),
-    "must be long, short, buy or sell",
+    "it must be long, short, buy or sell",
 )
 EXERCISE = Keyword(dict.fromkeys(("european", "euro", "eur", "eu", "e"), 1), "only European options can be priced")
 KEYWORDS = {"option_type": OPTION_TYPE, "side": SIDE, "exercise": EXERCISE}

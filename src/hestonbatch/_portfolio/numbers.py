@@ -83,7 +83,7 @@ class NumberReader:
             if len(set(found.values())) == 1:
                 values[code] = next(iter(found.values()))
             elif not found:
-                faults[code] = f"{self.label} is {arrays.quoted(text)}, which is not a number"
+                faults[code] = f"{self.label} is {arrays.quoted(text)}: it must be a number"
             elif mark := self.marks.get(_separator(text)):
                 values[code] = found[mark]
             else:

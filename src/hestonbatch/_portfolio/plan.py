@@ -120,6 +120,6 @@ class Plan:
             return sign
         # Short and −5 may mean five sold, or a short position that was reduced.
         negative = np.flatnonzero(quantity < 0)
-        rule = f"must not be negative, since {self.labels['side']} gives its sign"
-        rejected.add(negative, [f"{self.labels['quantity']} is {q:.15g}, but {rule}" for q in quantity[negative]])
+        rule = f"it must not be negative, since {self.labels['side']} gives its sign"
+        rejected.add(negative, [f"{self.labels['quantity']} is {q:.15g}: {rule}" for q in quantity[negative]])
         return sign * quantity

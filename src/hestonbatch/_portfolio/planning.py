@@ -74,7 +74,9 @@ def _check_types(binding: Binding) -> None:
         elif name in _NAMES:
             fits, wanted = is_label(kind), "text"
         elif name in _DATES:
-            fits, wanted = dates.is_temporal(kind) or is_label(kind), "a date, a timestamp or text"
+            # float32 would round 20270319 to another day.
+            exact = is_label(kind) and arrays.value_type(kind) not in (pa.float16(), pa.float32())
+            fits, wanted = dates.is_temporal(kind) or exact, "a date, a timestamp, text or an integer"
         else:
             fits, wanted = numbers.is_numeric(name, kind), "a number"
         if not fits:

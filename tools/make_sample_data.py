@@ -1,0 +1,156 @@
+"""Write the synthetic books in sample_data/. Every name and number in them is made up, from a fixed seed.
+
+    python -m tools.make_sample_data [FOLDER]
+
+portfolio.parquet  10,000 positions that carry their own market data and model parameters
+positions.csv      300 positions as a desk exports them: tickers, expiry dates, sides
+market.csv         spots, rate and dividend curves and model parameters for positions.csv
+"""
+
+import csv
+import sys
+from datetime import date, timedelta
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+VALUATION_DATE = date(2026, 12, 18)
+SEED = 20261218
+TENORS = (0.25, 0.5, 1.0, 2.0, 5.0)
+ZERO_RATES = {
+    "USD": (0.0385, 0.0376, 0.0362, 0.0351, 0.0368),
+    "EUR": (0.0198, 0.0201, 0.0207, 0.0218, 0.0246),
+    "JPY": (0.0072, 0.0079, 0.0091, 0.0108, 0.0139),
+}
+DIVIDEND_SHAPE = (0.8, 1.15, 1.0, 0.98, 0.95)
+MONTHS_TO_EXPIRY = (1, 2, 3, 4, 6, 9, 12, 18, 24, 36)
+DESKS = ("flow", "structured", "volatility")
+
+
+class Underlying(NamedTuple):
+    name: str
+    currency: str
+    spot: float
+    dividend_yield: float
+    strike_step: float
+    multiplier: int
+    v0: float
+    kappa: float
+    theta: float
+    sigma: float
+    rho: float
+
+
+UNDERLYINGS = (
+    Underlying("USIDX", "USD", 5840.25, 0.013, 25, 100, 0.0262, 2.4, 0.0441, 0.62, -0.74),
+    Underlying("EUIDX", "EUR", 5126.8, 0.029, 25, 10, 0.0301, 2.1, 0.0425, 0.55, -0.69),
+    Underlying("JPIDX", "JPY", 39480, 0.017, 250, 1000, 0.0454, 2.8, 0.0502, 0.66, -0.58),
+    Underlying("CHIPS", "USD", 187.4, 0.002, 5, 100, 0.1936, 3.2, 0.1681, 0.94, -0.41),
+    Underlying("BANKS", "USD", 64.15, 0.027, 1, 100, 0.0676, 1.9, 0.0784, 0.48, -0.62),
+    Underlying("CRUDE", "USD", 112.9, 0.036, 2.5, 100, 0.0812, 1.6, 0.0729, 0.43, -0.35),
+    Underlying("AUTOS", "EUR", 78.62, 0.048, 2, 100, 0.0961, 1.7, 0.0902, 0.52, -0.55),
+    Underlying("DRUGS", "EUR", 243.1, 0.021, 5, 100, 0.0484, 2.2, 0.0576, 0.39, -0.44),
+)
+
+
+def third_friday(months_ahead: int) -> date:
+    year, month = divmod(VALUATION_DATE.year * 12 + VALUATION_DATE.month - 1 + months_ahead, 12)
+    fifteenth = date(year, month + 1, 15)
+    return fifteenth + timedelta((4 - fifteenth.weekday()) % 7)
+
+
+def trades(count: int) -> list[dict]:
+    """Listed strikes and expiries, mostly near the money and out of it."""
+    random = np.random.default_rng([SEED, count])
+    rows = []
+    for number in range(1, count + 1):
+        underlying = UNDERLYINGS[random.integers(len(UNDERLYINGS))]
+        expiry = third_friday(int(random.choice(MONTHS_TO_EXPIRY)))
+        maturity = (expiry - VALUATION_DATE).days / 365
+        distance = np.clip(random.normal(-0.1, 0.8), -2.5, 2) * np.sqrt(underlying.theta * maturity)
+        steps = max(1, round(underlying.spot * np.exp(distance) / underlying.strike_step))
+        lots = int(random.choice([1, 2, 5, 10, 20, 50])) * (1 if underlying.spot > 1000 else 10)
+        rows.append(
+            {
+                "trade_id": f"{number:06d}",
+                "desk": DESKS[random.integers(len(DESKS))],
+                "underlying": underlying,
+                "option_type": "call" if (distance > 0) == (random.random() < 0.8) else "put",
+                "strike": float(steps * underlying.strike_step),
+                "expiry": expiry,
+                "maturity": maturity,
+                "quantity": lots if random.random() < 0.55 else -lots,
+            }
+        )
+    return rows
+
+
+def write_portfolio(path: Path) -> None:
+    rows = []
+    for trade in trades(10_000):
+        underlying = trade["underlying"]
+        del trade["expiry"]
+        market = {name: getattr(underlying, name) for name in ("multiplier", "currency")}
+        market["spot"] = float(underlying.spot)
+        market["rate"] = round(float(np.interp(trade["maturity"], TENORS, ZERO_RATES[underlying.currency])), 6)
+        market |= {
+            name: getattr(underlying, name) for name in ("dividend_yield", "v0", "kappa", "theta", "sigma", "rho")
+        }
+        rows.append(trade | {"underlying": underlying.name} | market)
+    pq.write_table(pa.Table.from_pylist(rows), path, compression="zstd")
+
+
+def write_positions(path: Path) -> None:
+    rows = [
+        {
+            "Trade ID": trade["trade_id"],
+            "Desk": trade["desk"],
+            "Ticker": trade["underlying"].name,
+            "Expiry": trade["expiry"].isoformat(),
+            "Call/Put": trade["option_type"].title(),
+            "Strike": f"{trade['strike']:.2f}",
+            "Side": "Long" if trade["quantity"] > 0 else "Short",
+            "Qty": abs(trade["quantity"]),
+            "Multiplier": trade["underlying"].multiplier,
+        }
+        for trade in trades(300)
+    ]
+    write_csv(path, rows)
+
+
+def write_market(path: Path) -> None:
+    rows = [
+        {
+            "underlying": underlying.name,
+            "currency": underlying.currency,
+            "spot": underlying.spot,
+            "tenor": tenor,
+            "rate": rate,
+            "dividend_yield": round(underlying.dividend_yield * shape, 6),
+        }
+        | {name: getattr(underlying, name) for name in ("v0", "kappa", "theta", "sigma", "rho")}
+        for underlying in UNDERLYINGS
+        for tenor, rate, shape in zip(TENORS, ZERO_RATES[underlying.currency], DIVIDEND_SHAPE, strict=True)
+    ]
+    write_csv(path, rows)
+
+
+def write_csv(path: Path, rows: list[dict]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def main(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    write_portfolio(folder / "portfolio.parquet")
+    write_positions(folder / "positions.csv")
+    write_market(folder / "market.csv")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[1] / "sample_data")
