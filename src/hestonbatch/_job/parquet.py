@@ -9,6 +9,7 @@ from types import TracebackType
 from typing import Any, Self
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from hestonbatch._errors import InputError
@@ -51,7 +52,8 @@ class ParquetOutput:
 
     def __init__(self, path: Path, schema: pa.Schema, *, shown_as: Path) -> None:
         self._shown_as = shown_as
-        self._schema = schema
+        self._schema = pa.schema([_storable(field) for field in schema], schema.metadata)
+        self._needs_cast = not self._schema.equals(schema)
         self._group_rows = rows_at_a_time(schema)
         self._waiting: list[pa.RecordBatch] = []
         self._waiting_rows = self._waiting_bytes = 0
@@ -61,7 +63,7 @@ class ParquetOutput:
             try:
                 self._writer = pq.ParquetWriter(
                     self._sink,
-                    schema,
+                    self._schema,
                     compression="snappy",
                     # Trying a dictionary on floats triples the cost of the whole file.
                     use_dictionary=[field.name for field in schema if _repeats(field.type)],
@@ -91,6 +93,8 @@ class ParquetOutput:
             self._writer.is_open = False
 
     def write(self, batch: pa.RecordBatch) -> None:
+        if self._needs_cast:
+            batch = pa.record_batch(list(map(_stored, batch.columns, self._schema.types)), self._schema)
         while batch.num_rows:
             head = batch.slice(0, self._group_rows - self._waiting_rows)
             batch = batch.slice(head.num_rows)
@@ -124,6 +128,24 @@ class ParquetOutput:
 
 def is_text(kind: pa.DataType) -> bool:
     return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_string_view(kind))
+
+
+def _storable(field: pa.Field) -> pa.Field:
+    """The field in an encoding that the writer takes. polars's categories arrive as dictionaries of views."""
+    kind = field.type
+    if pa.types.is_run_end_encoded(kind):
+        kind = kind.value_type
+    elif pa.types.is_dictionary(kind) and pa.types.is_string_view(kind.value_type):
+        kind = pa.dictionary(kind.index_type, pa.string(), kind.ordered)
+    elif pa.types.is_struct(kind):
+        kind = pa.struct([_storable(child) for child in kind])
+    elif pa.types.is_list(kind) or pa.types.is_large_list(kind):
+        kind = (pa.list_ if pa.types.is_list(kind) else pa.large_list)(_storable(kind.value_field))
+    return field.with_type(kind)
+
+
+def _stored(column: pa.Array, kind: pa.DataType) -> pa.Array:
+    return pc.run_end_decode(column) if pa.types.is_run_end_encoded(column.type) else column.cast(kind)
 
 
 def _repeats(kind: pa.DataType) -> bool:

@@ -71,7 +71,7 @@ def find_parts(source: str | os.PathLike[str], skip: Collection[Path] = ()) -> S
     books, warnings = _books_among(files)
     if not books:
         what = "matches" if is_glob else "holds"
-        raise InputError(f"{given} {what} no book: no file that ends in {', '.join(BOOK_SUFFIXES)}")
+        raise InputError(f"{given} {what} no book: no parquet, Arrow, CSV or TSV file")
 
     inherited = list(takewhile(lambda name: "=" in name, reversed(Path(os.path.abspath(root)).parts)))[::-1]
     parts = []

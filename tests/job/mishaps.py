@@ -1,0 +1,81 @@
+"""The command line with a mishap arranged: python -m tests.job.mishaps MISHAP VALUE ARGUMENTS...
+
+kill N      SIGKILL at the Nth step that touches a file; with 0, print the number of steps instead
+limit N     no file may grow beyond N bytes
+stall FILE  the third chunk creates FILE, and is priced only once that is removed
+library FILE  as stall, through `hestonbatch.run(source, destination)`
+"""
+
+import itertools
+import os
+import resource
+import signal
+import sys
+import time
+from pathlib import Path
+
+import hestonbatch
+from hestonbatch._cli.main import main
+from hestonbatch._job import folder, parquet, run, work  # noqa: F401  (importing later would count as steps)
+from hestonbatch._job.report import run_page  # noqa: F401
+
+FILE_EVENTS = {"os.mkdir", "os.rename", "os.link", "os.remove", "os.rmdir", "os.chmod", "fcntl.flock"}
+
+
+def before(owner, name, action):
+    original = getattr(owner, name)
+
+    def wrapped(*arguments):
+        action()
+        return original(*arguments)
+
+    setattr(owner, name, wrapped)
+
+
+def kill_at(moment):
+    steps = itertools.count(1)
+
+    def step():
+        if next(steps) == moment:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    def audit(event, arguments):
+        if event in FILE_EVENTS or (event == "open" and ".hestonbatch" in str(arguments[0])):
+            step()
+
+    sys.addaudithook(audit)
+    before(parquet.ParquetOutput, "write", step)
+    before(os, "fsync", step)
+    if os.environ.get("WITHOUT_EXCHANGE"):
+        folder.exchange = lambda *_: False
+    return steps
+
+
+def stall(flag):
+    chunks = itertools.count(1)
+
+    def wait():
+        if next(chunks) == 3:
+            flag.touch()
+            while flag.exists():
+                time.sleep(0.01)
+
+    before(work, "price_rows", wait)
+
+
+if __name__ == "__main__":
+    mishap, value, *arguments = sys.argv[1:]
+    # A test runner started in the background hands down an ignored SIGINT, or under nohup an ignored SIGHUP.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    if mishap == "kill":
+        steps = kill_at(int(value))
+        code = main(arguments)
+        print(next(steps) - 1)
+    elif mishap == "limit":
+        resource.setrlimit(resource.RLIMIT_FSIZE, (int(value), int(value)))
+        code = main(arguments)
+    else:
+        stall(Path(value))
+        code = main(arguments) if mishap == "stall" else hestonbatch.run(*arguments, chunk_rows=50).exit_code
+    sys.exit(code)
