@@ -8,6 +8,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from hestonbatch._errors import InputError
+from hestonbatch._portfolio import arrays
 from hestonbatch._portfolio.sources import Source, check_width
 
 Wanted = Callable[[str], bool]
@@ -38,8 +39,14 @@ def frame_source(frame: Any, name: str, wanted: Wanted = lambda name: True) -> S
 
 
 def polars_table(frame: Any, wanted: Wanted) -> pa.Table:
-    columns = [column.to_arrow() if wanted(column.name) else pa.nulls(frame.height) for column in frame]
+    columns = [_polars_array(column) if wanted(column.name) else pa.nulls(frame.height) for column in frame]
     return pa.Table.from_arrays(columns, frame.columns)
+
+
+def _polars_array(column: Any) -> pa.Array:
+    if str(column.dtype) in ("Int128", "UInt128", "Object"):  # Arrow has no such types
+        return arrays.from_texts("" if value is None else str(value) for value in column)
+    return column.to_arrow()
 
 
 def _pandas_table(frame: Any, wanted: Wanted) -> pa.Table:
@@ -55,8 +62,8 @@ def _pandas_array(column: Any) -> pa.Array | pa.ChunkedArray:
             return pa.array(column, from_pandas=True)
         except (pa.ArrowException, OverflowError):  # such as numbers among text
             pass
-    blanks = column.isna().tolist()
-    return pa.array([None if blank else str(value) for value, blank in zip(column, blanks, strict=True)], pa.string())
+    filled = column.notna().to_numpy()
+    return arrays.from_texts(map(str, column[filled]), filled)
 
 
 class _Table(Source):
@@ -90,6 +97,8 @@ class _Lazy(Source):
 
 class _Reader(Source):
     """A stream can be read only once, so looking ahead copies it to a temporary file."""
+
+    gathers = False  # a live stream's rows must not wait for later ones
 
     def __init__(self, reader: pa.RecordBatchReader, name: str) -> None:
         self.name, self.schema, self._reader = name, reader.schema, reader

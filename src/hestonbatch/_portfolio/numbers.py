@@ -105,14 +105,13 @@ class NumberSurvey:
         """A value like 1.234 and one like 1,234, by separator."""
 
     def add(self, column: pa.Array) -> None:
-        codes, texts = arrays.distinct(column)
-        commas = arrays.to_mask(pc.match_substring(texts, ","))
-        if self.proofs[POINT] >= _PLENTY and not commas.any():
+        if self.proofs[POINT] >= _PLENTY and not _having(arrays.plain(column).cast(pa.string()), ",").any():
             return
+        codes, texts = arrays.distinct(column)
         counts = np.bincount(codes, minlength=len(texts) + 1)[:-1]
         simple = _simple(texts)
-        self.proofs[POINT] += int(counts[simple & arrays.to_mask(pc.match_substring(texts, "."))].sum())
-        self.proofs[COMMA] += int(counts[simple & commas].sum())
+        self.proofs[POINT] += int(counts[simple & _having(texts, ".")].sum())
+        self.proofs[COMMA] += int(counts[simple & _having(texts, ",")].sum())
         for code, text in _others(texts, simple | (counts == 0)):
             found = number_text.readings(text, self.name, self.percent)
             if len(found) == 1:
@@ -163,6 +162,10 @@ def reject_compact_dates(maturity: Floats, label: str, rejected: Messages) -> No
     rows = rows[maturity[rows] % 1 == 0]
     advice = "which looks like a date, not years; if the column holds dates, map it with --column expiry=NAME"
     rejected.add(rows, [f"{label} is {value:.0f}, {advice}" for value in maturity[rows]])
+
+
+def _having(texts: pa.Array, sign: str) -> Mask:
+    return arrays.to_mask(pc.match_substring(texts, sign))
 
 
 def _simple(texts: pa.Array) -> Mask:

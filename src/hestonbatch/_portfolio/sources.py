@@ -22,6 +22,8 @@ class Source(ABC):
     row_groups: tuple[int, ...] | None = None
     progress = 0.0
     warnings: tuple[str, ...] = ()
+    gathers = True
+    """Whether small batches may wait to be joined into larger ones."""
     delimiter: str | None = None
     """Set for a text file, whose full batches end with one more column: what is wrong with each line, or null."""
 
@@ -34,7 +36,12 @@ class Source(ABC):
         total = self.rows if row_groups is None else sum((self.row_groups or ())[group] for group in row_groups)
         done, self.progress = 0, 0.0
         with reading(self.name):
-            for batch in _rechunked(self._read(chunk_rows, names, row_groups), chunk_rows):
+            pieces = (
+                batch.slice(start, chunk_rows)
+                for batch in self._read(chunk_rows, names, row_groups)
+                for start in range(0, batch.num_rows, chunk_rows)
+            )
+            for batch in _gather(pieces, chunk_rows) if self.gathers else pieces:
                 done += batch.num_rows
                 if total:
                     self.progress = min(done / total, 1.0)
@@ -67,22 +74,19 @@ def check_width(name: str, columns: int) -> None:
         raise InputError(f"{name} has {columns:,} columns; the limit is {MAX_COLUMNS:,}")
 
 
-def _rechunked(batches: Iterable[pa.RecordBatch], chunk_rows: int) -> Iterator[pa.RecordBatch]:
-    """Slice large batches and gather small ones, since each costs a fixed time and becomes a row group."""
+def _gather(pieces: Iterable[pa.RecordBatch], chunk_rows: int) -> Iterator[pa.RecordBatch]:
+    """Join small batches, since each costs a fixed time."""
     waiting: list[pa.RecordBatch] = []
     count = size = 0
-    for batch in batches:
-        for start in range(0, batch.num_rows, chunk_rows):
-            piece = batch.slice(start, chunk_rows)
-            if waiting and count + piece.num_rows > chunk_rows:
-                yield from _gathered(waiting)
-                count = size = 0
-            waiting.append(piece)
-            count += piece.num_rows
-            size += 0 if count == chunk_rows else piece.nbytes
-            if count == chunk_rows or size > _GATHER_BYTES:
-                yield from _gathered(waiting)
-                count = size = 0
+    for piece in pieces:
+        if count + piece.num_rows > chunk_rows:
+            yield from _gathered(waiting)
+            count = size = 0
+        waiting.append(piece)
+        count += piece.num_rows
+        if count == chunk_rows or (size := size + piece.nbytes) > _GATHER_BYTES:
+            yield from _gathered(waiting)
+            count = size = 0
     yield from _gathered(waiting)
 
 
