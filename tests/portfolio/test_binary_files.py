@@ -50,7 +50,7 @@ def test_formats_are_told_by_content(tmp_path, kind, packed):
     path = saved(tmp_path, kind)
     if packed:
         path.write_bytes(gzip.compress(path.read_bytes()))
-    assert columns_of(path, chunk_rows=7) == columns_of(BOOK)
+    assert columns_of(path, chunk_rows=33 if packed else 1) == columns_of(BOOK)
 
 
 @pytest.mark.parametrize("kind", WRITERS)
@@ -96,6 +96,10 @@ def test_damage_late_in_a_file(tmp_path):
 
 
 def test_text_that_is_not_utf8(tmp_path):
+    path = saved(tmp_path, "file")
+    path.write_bytes(path.read_bytes().replace(b"kappa", b"k\xe4ppa"))
+    with pytest.raises(InputError, match=r"book\.data"):
+        opened(path)
     bad = pa.array([b"c\xe9ll"]).view(pa.string())
     with pytest.raises(InputError, match=r"book\.data"):
         priced(saved(tmp_path, "parquet", table(option_type=bad)))

@@ -148,6 +148,16 @@ def test_pandas_objects_of_mixed_types():
     assert result["status"].tolist() == ["ok", "ok", "invalid", "invalid"]
 
 
+def test_pandas_columns_without_values():
+    assert price(pd.DataFrame({name: [] for name in BOOK.column_names})).empty
+    assert price(BOOK.to_pandas().assign(side=float("nan")))["status"].tolist() == ["invalid"] * 3
+
+
+def test_a_lazy_frame_that_cannot_be_read(tmp_path):
+    with pytest.raises(InputError, match="absent"):
+        price(pl.scan_parquet(tmp_path / "absent"))
+
+
 def test_warnings_are_logged(caplog):
     with caplog.at_level(logging.WARNING, "hestonbatch"):
         price(BOOK)

@@ -33,7 +33,10 @@ def plain(column: pa.Array) -> pa.Array:
     """The values of a column that may be encoded."""
     if pa.types.is_run_end_encoded(column.type):
         return pc.run_end_decode(column)
-    return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+    if not pa.types.is_dictionary(column.type):
+        return column
+    values = column.dictionary
+    return (values.cast(pa.string()) if values.type == pa.string_view() else values).take(column.indices)
 
 
 def view(column: pa.Array, dtype: type[np.generic]) -> NDArray[Any]:

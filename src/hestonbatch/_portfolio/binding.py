@@ -1,5 +1,6 @@
 """Choosing, for each input, the column of the book or of the market file that gives it."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 import pyarrow as pa
@@ -219,14 +220,12 @@ class Binding:
         return self._headers.missing(guesses, f" Note: {'; '.join(advice)}." if advice else "")
 
     def _column_of_option_types(self) -> str | None:
-        texts = [
-            at
-            for at, field in enumerate(self.source.schema)
-            if arrays.is_text(field.type) and self.names.count(field.name) == 1
-        ]
+        copies, readable = Counter(self.names), (pa.string(), pa.large_string(), pa.string_view())
+        texts = [at for at, kind in enumerate(self.types) if arrays.value_type(kind) in readable]
+        texts = [at for at in texts if copies[self.names[at]] == 1 and at < len(self.source.schema)]
         with reading(self.source.name):
             for at, column in next(filter(None, self.scan(texts, _PEEK_ROWS)), {}).items():
-                words = set(arrays.distinct_texts(column)[1]) - {""} if column.type != pa.binary() else set()
+                words = set(arrays.distinct_texts(column)[1]) - {""}
                 if words and all(map(OPTION_TYPE.meaning, words)):
                     return self.names[at]
         return None

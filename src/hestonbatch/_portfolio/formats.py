@@ -57,7 +57,8 @@ def open_source(source: Any, role: str, known: frozenset[str], encoding: str | N
         from hestonbatch._portfolio.frame_sources import frame_source
 
         opened = frame_source(source, role)
-    check_width(opened.name, len(opened.schema))
+    with reading(opened.name):  # a damaged name is not decoded until now
+        check_width(opened.name, len(opened.schema.names))
     return opened
 
 

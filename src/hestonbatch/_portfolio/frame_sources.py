@@ -56,6 +56,8 @@ def _pandas_table(frame: Any, wanted: Wanted) -> pa.Table:
 
 
 def _pandas_array(column: Any) -> pa.Array | pa.ChunkedArray:
+    if column.dtype == float and column.isna().all():  # pandas's type for a column without values, text or not
+        return pa.nulls(len(column))
     # Among objects pyarrow would take the first one's type or zone for all, and drop the others' times of day.
     if column.dtype != object or sys.modules["pandas"].api.types.infer_dtype(column) not in _AS_TEXT:
         try:
@@ -80,7 +82,7 @@ class _Lazy(Source):
         self._polars = sys.modules["polars"]
         try:
             self.schema = polars_table(self._polars.DataFrame(schema=frame.collect_schema()), wanted).schema
-        except self._polars.exceptions.PolarsError as error:
+        except (OSError, self._polars.exceptions.PolarsError) as error:
             raise InputError(f"cannot read {name}: {error}") from error
 
     def _read(self, chunk_rows: int, names: Sequence[str] | None, row_groups: range | None) -> Iterator[pa.RecordBatch]:
