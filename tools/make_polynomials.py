@@ -47,15 +47,17 @@ FITS = (
 
 def function_source(fit: Fit) -> str:
     with mp.workdps(50):
-        descending, error = mp.chebyfit(lambda x: fit.function(x + mp.mpf("1e-20")), [fit.low, fit.high], fit.terms, True)
+        descending, error = mp.chebyfit(
+            lambda x: fit.function(x + mp.mpf("1e-20")), [fit.low, fit.high], fit.terms, True
+        )
     coefficients = [float(c) for c in reversed(descending)]
     return "\n".join(
         [
             f"cdef inline vec {fit.name}_polynomial(vec x) noexcept nogil:",
             f"    # {fit.formula}, for {fit.low} ≤ x ≤ {fit.high}. Error before rounding: {float(error):.0e}.",
-            "    cdef vec xx = x * x",
-            codegen.statement("cdef vec even =", codegen.horner(coefficients[0::2], "xx")),
-            codegen.statement("cdef vec odd =", codegen.horner(coefficients[1::2], "xx")),
+            "    cdef vec xx = x * x, even, odd",
+            *codegen.horner("even", coefficients[0::2], "xx"),
+            *codegen.horner("odd", coefficients[1::2], "xx"),
             "    return even + x * odd",
         ]
     )

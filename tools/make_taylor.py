@@ -17,7 +17,8 @@ import sympy as sp
 from tools import codegen
 
 TARGET = codegen.KERNELS / "model" / "taylor_terms.pxd"
-SERIES_TERMS = 22  # below k = 1 the first one left out is under 1e-17 of the sum
+SERIES_TERMS = 22  # below k = 1 the first one left out is under 1e-16 of the sum
+INDENT = " " * 8
 
 k, t, inverse, decay = sp.symbols("k t inverse decay", positive=True)
 
@@ -33,30 +34,33 @@ def response(forcing: sp.Expr) -> sp.Expr:
     return sp.expand(sp.exp(-k * t) * integral(sp.exp(k * t) * forcing))
 
 
-def closed_form(expression: sp.Expr) -> str:
-    polynomial = sp.expand(expression.subs(sp.exp(-k), decay).subs(k, 1 / inverse))
+def closed_form(name: str, expression: sp.Expr) -> list[str]:
+    polynomial = sp.Poly(sp.expand(expression.subs(sp.exp(-k), decay).subs(k, 1 / inverse)), inverse, decay)
     # Powers become products and fractions become floating point, as C needs them.
-    terms = sp.Poly(polynomial, inverse, decay).terms()
-    return " + ".join(" * ".join([repr(float(c))] + ["inverse"] * i + ["decay"] * j) for (i, j), c in terms)
+    terms = (" * ".join([repr(float(c))] + ["inverse"] * i + ["decay"] * j) for (i, j), c in polynomial.terms())
+    return [f"{INDENT}{name} {'+=' if index else '='} {term}" for index, term in enumerate(terms)]
 
 
-def series(expression: sp.Expr) -> str:
-    exponential = {sp.exp(-n * k): sum((-n * k) ** j / sp.factorial(j) for j in range(SERIES_TERMS + 5)) for n in (1, 2)}
-    polynomial = sp.expand(expression.xreplace(exponential))
-    return codegen.horner([float(polynomial.coeff(k, n)) for n in range(SERIES_TERMS)], "k")
+def series(name: str, expression: sp.Expr) -> list[str]:
+    powers = range(SERIES_TERMS + 5)
+    exponentials = {sp.exp(-n * k): sum((-n * k) ** j / sp.factorial(j) for j in powers) for n in (1, 2)}
+    polynomial = sp.expand(expression.xreplace(exponentials))
+    return codegen.horner(name, [float(polynomial.coeff(k, n)) for n in range(SERIES_TERMS)], "k", INDENT)
 
 
 def function_source(name: str, b: sp.Expr) -> str:
-    parts = {"of_v": b.subs(t, 1), "of_a": integral(b).subs(t, 1)}
+    of_v, of_a = b.subs(t, 1), integral(b).subs(t, 1)
     return "\n".join(
         [
             f"cdef inline double {name}(double k, double v, double a) noexcept nogil:",
             "    cdef double of_v, of_a, inverse, decay",
             "    if k < 1:",
-            *(codegen.statement(f"{part} =", series(value), 2) for part, value in parts.items()),
+            *series("of_v", of_v),
+            *series("of_a", of_a),
             "    else:",
             "        inverse, decay = 1 / k, exp(-k)",
-            *(codegen.statement(f"{part} =", closed_form(value), 2) for part, value in parts.items()),
+            *closed_form("of_v", of_v),
+            *closed_form("of_a", of_a),
             "    return v * of_v + a * of_a",
         ]
     )

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 FOLDER = Path(__file__).parent / "tables"
-SIZES = (16, 24, 32, 48, 64)
+SIZES = (48, 64)
 # Plain Gauss-Laguerre, then 0.1 to 50 in steps of 9%: fitting a row's frequency exactly moves its scale by
 # 4.5% at most. Rounding makes the values the same with every maths library.
 FREQUENCIES = np.array([0.0] + [float(f"{0.1 * 500 ** (k / 71):.4g}") for k in range(72)])

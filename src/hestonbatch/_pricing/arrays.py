@@ -184,7 +184,9 @@ def _parse_types(types: NDArray[Any], shape: tuple[int, ...]) -> tuple[Mask, Mes
         if None in meanings:
             faults = np.full(flat.shape, None, object)
             texts = [f"option_type is {text!r}: it must be call or put" for text in spellings.tolist()]
-            faults[others] = np.where([meaning is None for meaning in meanings], np.array(texts, object), faults[0])[index]
+            faults[others] = np.where([meaning is None for meaning in meanings], np.array(texts, object), faults[0])[
+                index
+            ]
             faults = flatten(faults.reshape(types.shape), shape)
             rows = np.flatnonzero(faults.astype(np.bool_))
             rejected = Messages(len(faults))

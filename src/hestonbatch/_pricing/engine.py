@@ -109,7 +109,9 @@ def _inputs(is_call: Mask, skip: Mask, numbers: dict[str, Floats]) -> buffers.In
         np.require(numbers[name], np.float64, "A") if name in numbers else np.broadcast_to(ABSENT[name], skip.shape)
         for name in buffers.INPUTS
     ]
-    return buffers.Inputs(is_call.view(np.uint8), skip.view(np.uint8), columns, on_forward, "discount_factor" in numbers)
+    return buffers.Inputs(
+        is_call.view(np.uint8), skip.view(np.uint8), columns, on_forward, "discount_factor" in numbers
+    )
 
 
 def _reject_overflow(outputs: buffers.Outputs, value: Floats, messages: Messages) -> None:

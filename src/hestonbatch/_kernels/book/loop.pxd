@@ -5,18 +5,16 @@ from libc.stdint cimport int8_t, int32_t, uint8_t
 
 from hestonbatch._kernels.book.block cimport (
     BLOCK, DISCOUNT, DIVIDEND_YIELD, INPUT_COUNT, KAPPA, MATURITY, PREMIUM, RATE, SIGMA, SPOT, THETA, V0, Block,
-    get_row, imply, normalise, settle, survey)
-from hestonbatch._kernels.greeks.assembly cimport GREEK_COUNT, IMPLIED_VOL, Terms, assemble, greeks_of
-from hestonbatch._kernels.greeks.integrals cimport greek_integrals
+    get_row, imply, normalise, settle)
+from hestonbatch._kernels.book.survey cimport SURVEY_EVALUATIONS, choose_rule, survey
+from hestonbatch._kernels.greeks.assembly cimport GREEK_COUNT, IMPLIED_VOL, Terms, assemble, blurred, greeks_of
+from hestonbatch._kernels.greeks.integrals cimport greek_integrals, greek_tolerance
 from hestonbatch._kernels.maths.simd cimport LANES
 from hestonbatch._kernels.methods.contour cimport Integrals
 from hestonbatch._kernels.methods.dispatch cimport estimate
 from hestonbatch._kernels.methods.fitted cimport Quadrature
 from hestonbatch._kernels.methods.interface cimport CLOSED_FORM, Estimate, Options, Row
 from hestonbatch._kernels.model.riccati cimport Nodes
-
-cdef enum:
-    SURVEY_EVALUATIONS = 2
 
 cdef struct Column:
     const char* data
@@ -66,7 +64,8 @@ cdef inline int gather(const Book* book, Py_ssize_t* position, Py_ssize_t* place
 
 
 cdef inline void write_greeks(
-    const Book* book, const Block* block, int j, const Integrals* integrals, Results* results, Py_ssize_t place
+    const Book* book, const Block* block, int j, const Integrals* integrals, double tolerance, Results* results,
+    Py_ssize_t place,
 ) noexcept nogil:
     cdef Row row
     cdef Terms option
@@ -81,7 +80,7 @@ cdef inline void write_greeks(
     option.theta, option.sigma = block.inputs[<int>THETA][j], block.inputs[<int>SIGMA][j]
     option.asset, option.cash, option.cash_discount = block.asset[j], block.cash[j], block.cash_discount[j]
     option.price, option.time_value = block.price[j], block.time_value[j]
-    results.missed_greeks[place] |= assemble(&option, &row, integrals.value, greeks)
+    results.missed_greeks[place] |= assemble(&option, &row, integrals.value, greeks) | blurred(&option, &row, tolerance)
     greeks[<int>IMPLIED_VOL] = block.implied_vol[j]
     for greek in range(GREEK_COUNT):
         results.greeks[greek][place] = greeks[greek]
@@ -102,6 +101,7 @@ cdef inline void price_book(const Book* book, const Options* options, Results* r
         count = gather(book, &position, places, &block)
         normalise(&block)
         survey(&block, options, &nodes)
+        choose_rule(&block, options)
         for j in range(count):
             place = places[j]
             get_row(&block, j, &row)
@@ -125,4 +125,4 @@ cdef inline void price_book(const Book* book, const Options* options, Results* r
         if results.missed_greeks:
             imply(&block)
             for j in range(count):
-                write_greeks(book, &block, j, &integrals[j], results, places[j])
+                write_greeks(book, &block, j, &integrals[j], greek_tolerance(options), results, places[j])

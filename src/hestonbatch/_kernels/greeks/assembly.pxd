@@ -76,6 +76,15 @@ cdef inline void at_the_kink(const Terms* option, const Row* row, double* greeks
         greeks[<int>VEGA] = option.cash * sqrt(option.maturity * (-expm1(-k) / k if k > 0 else 1) / (2 * M_PI))
 
 
+cdef inline int blurred(const Terms* option, const Row* row, double tolerance) noexcept nogil:
+    # Near the money with next to no variance, the rounding of μ itself moves the derivatives in the forward.
+    cdef double rounding = 2.3e-16 * abs(option.maturity * (option.rate - option.dividend_yield))
+    cdef double deviation = sqrt(row.model.w)
+    if rounding > tolerance * deviation and abs(row.mu) < 8 * deviation + rounding:
+        return greeks_of(1 << ASSET_LEG | 1 << DENSITY | 1 << BY_V_AND_F)
+    return 0
+
+
 cdef inline double bounded(double x, double high) noexcept nogil:
     return 0 if x < 0 else high if x > high else x
 

@@ -6,10 +6,11 @@
 
 from libc.math cimport M_PI, sqrt
 
-from hestonbatch._kernels.maths.simd cimport LANES, cvec, reciprocal, splat, times_i, total, vec
+from hestonbatch._kernels.maths.simd cimport LANES, cvec, reciprocal, splat, stage, times_i, total, vec
 from hestonbatch._kernels.methods.bounds cimport moment_bound
 from hestonbatch._kernels.methods.contour cimport MAX_INTEGRALS, Integrals, first_step, integrate
-from hestonbatch._kernels.methods.fitted cimport FITTED_SAFETY, Quadrature, begin, extend, last_size, sees_integrand
+from hestonbatch._kernels.methods.fitted cimport (
+    FITTED_SAFETY, Quadrature, begin, exhausted, extend, last_size, within_reach)
 from hestonbatch._kernels.methods.interface cimport Options, Row
 from hestonbatch._kernels.model.black cimport normal_cdf
 from hestonbatch._kernels.model.characteristic cimport use_gatheral
@@ -27,8 +28,9 @@ cdef enum:
     SKEW  # S[iz·G_β]: ∂/∂ρ = −s·SKEW
     CURVATURE  # S[p·G_c]: ∂/∂s = −ρ·SKEW + 2s·CURVATURE
 
-cdef extern from *:
-    const double GREEK_TOLERANCE_RATIO "1000.0"  # so 1e-10 by default
+
+cdef inline double greek_tolerance(const Options* options) noexcept nogil:
+    return min(1000 * options.tolerance, 1e-3)  # so 1e-10 by default
 
 
 cdef inline void set_weights(const Row* row, double tolerance, Integrals* integrals) noexcept nogil:
@@ -62,7 +64,7 @@ cdef inline int misses(const Integrals* integrals, double tolerance) noexcept no
     return bits
 
 
-cdef inline void pole_free_integrands(const Row* row, Nodes* nodes, int i, cvec f, cvec* terms) noexcept nogil:
+cdef inline stage pole_free_integrands(const Row* row, Nodes* nodes, int i, cvec f, cvec* terms) noexcept nogil:
     cdef Slopes of_g
     slopes(&row.model, nodes, i, &of_g)
     cdef cvec iz = times_i(nodes.z[i]), by_v = f * of_g.Y, by_k = f * of_g.by_beta
@@ -81,7 +83,7 @@ cdef inline void contour_integrands(const Row* row, Nodes* nodes, int i, cvec me
     terms[<int>ASSET_LEG] = measure * times_i(reciprocal(cvec(nodes.z[i].re, nodes.z[i].im + 1.0)))
 
 
-cdef inline void along_line(
+cdef inline stage along_line(
     const Row* row, const Options* options, Nodes* nodes, Quadrature* sums, Integrals* result
 ) noexcept nogil:
     # The fitted rules, going on from the nodes that the price has evaluated, if it left any.
@@ -97,7 +99,8 @@ cdef inline void along_line(
     for j in range(MAX_INTEGRALS):
         values[j], contrasts[j] = splat(0), splat(0)
 
-    while extend(sums, nodes, row, cutoff) or not done:
+    while True:
+        extend(sums, nodes, row, cutoff)
         for i in range(done, sums.count):
             pole_free_integrands(row, nodes, i, sums.f[i], terms)
             terms[<int>ASSET_LEG] = -(times_i(nodes.z[i]) * sums.integrand[i])
@@ -110,7 +113,7 @@ cdef inline void along_line(
         done, excess = sums.count, 0
         for j in range(MAX_INTEGRALS):
             excess = max(excess, tails[j] * result.weight[j])
-        if excess < 0.25:
+        if excess < 0.25 or exhausted(sums):
             break
         cutoff *= 1.3
 
@@ -134,7 +137,7 @@ cdef inline int greek_integrals(
     Row* row, const Options* options, Nodes* nodes, Quadrature* sums, Integrals* result
 ) noexcept nogil:
     # Returns the bits of the integrals that missed their tolerance.
-    cdef double tolerance = min(GREEK_TOLERANCE_RATIO * options.tolerance, 1e-3)
+    cdef double tolerance = greek_tolerance(options)
     cdef bint has_variance = row.model.w > 0
     result.evaluations = 0
     # At 1e-30 of scale a time value has no derivative worth the name. Without variance and without s nothing
@@ -147,7 +150,7 @@ cdef inline int greek_integrals(
         sums.count = 0
     use_gatheral(&row.model)
     set_weights(row, tolerance, result)
-    if has_variance and sees_integrand(row):
+    if has_variance and within_reach(row):
         along_line(row, options, nodes, sums, result)
         if not misses(result, tolerance):
             return 0

@@ -2,10 +2,19 @@
 // Only arithmetic lives here; simd.pxd declares it and says what each function does.
 #pragma once
 
+#if !defined(__clang__)
+// GCC 12 reports the deliberately undefined values in its own AVX-512 header.
+#pragma GCC diagnostic ignored "-Wuninitialized"
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#endif
+
 #include <cstdint>
 #include <xsimd/xsimd.hpp>
 
 #define HB_INLINE inline __attribute__((always_inline))
+#define HB_STAGE __attribute__((flatten, noinline)) void
+// Cython calls every function of a .pxd inline, a stage too.
+#pragma GCC diagnostic ignored "-Wattributes"
 
 namespace hb {
 
@@ -32,6 +41,13 @@ struct cvec {
     vec re, im;
     cvec() = default;
     HB_INLINE cvec(vec re, vec im) : re(re), im(im) {}
+    // Copies go a whole vector at a time. GCC's own go in halves, which stalls the load that follows.
+    HB_INLINE cvec(const cvec& other) : re(other.re), im(other.im) {}
+    HB_INLINE cvec& operator=(const cvec& other) {
+        re = other.re;
+        im = other.im;
+        return *this;
+    }
 };
 
 HB_INLINE cvec operator-(cvec a) { return {-a.re, -a.im}; }

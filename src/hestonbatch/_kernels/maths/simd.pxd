@@ -8,6 +8,9 @@ cdef extern from "simd.hpp" namespace "hb" nogil:
         MAX_NODES  # that one call evaluates
         MAX_VECTORS  # MAX_NODES / LANES
 
+    # The return type of a void function that holds hot loops. It is compiled once, with all that it calls inlined.
+    ctypedef void stage "HB_STAGE"
+
     cdef cppclass mask:
         mask operator&(mask)
         mask operator|(mask)

@@ -9,7 +9,7 @@ from libc.math cimport INFINITY, M_PI, NAN, copysign, cos, floor, log, sin, sqrt
 
 from hestonbatch._kernels.maths.elementary cimport polar, vexp
 from hestonbatch._kernels.maths.simd cimport (
-    LANES, MAX_NODES, MAX_VECTORS, at_least, cvec, lane, lane_numbers, reciprocal, size, splat, total, vabs, vec)
+    LANES, MAX_NODES, MAX_VECTORS, at_least, cvec, lane, lane_numbers, reciprocal, size, splat, stage, total, vabs, vec)
 from hestonbatch._kernels.methods.interface cimport CONTOUR, Estimate, Options, Row
 from hestonbatch._kernels.model.characteristic cimport evaluate
 from hestonbatch._kernels.model.riccati cimport Nodes
@@ -54,7 +54,7 @@ cdef inline void aim(Path* path, const Row* row) noexcept nogil:
     path.half_cos, path.half_sin = 0.5 * cos(angle), 0.5 * sin(angle)
 
 
-cdef inline void walk(Path* path, const Row* row, Nodes* nodes, double start, double step, int vectors) noexcept nogil:
+cdef inline stage walk(Path* path, const Row* row, Nodes* nodes, double start, double step, int vectors) noexcept nogil:
     # Evaluate f·z′ at t = start, start + step, ….
     cdef int i
     cdef vec grow, shrink, sinh, cosh
@@ -71,6 +71,13 @@ cdef inline void walk(Path* path, const Row* row, Nodes* nodes, double start, do
             vexp(at_least(nodes.log_phi[i].re - mu * (nodes.z[i].im + 0.5), splat(-200))),
             nodes.log_phi[i].im + mu * nodes.z[i].re,
         )
+
+
+cdef inline int least_nodes(const Row* row, double step) noexcept nogil:
+    # The integrand lasts at least until a Gaussian of variance w, or else e^{izμ}, has decayed; and |z| ≈ e^t/4.
+    cdef double reach = 1 / max(sqrt(row.model.w) / 7, abs(row.mu) / 60)
+    cdef double nodes = log(4 * reach) / step
+    return MAX_NODES if nodes > MAX_NODES else <int>nodes if nodes > SEARCH_NODES else SEARCH_NODES
 
 
 cdef inline void integrate(
@@ -90,9 +97,10 @@ cdef inline void integrate(
         sums[j], sizes[j] = splat(0), splat(0)
 
     while excess > 0.01 and length * step < FURTHEST_T:
-        walk(&path, row, nodes, length * step, step, SEARCH_NODES // LANES)
-        result.evaluations += SEARCH_NODES
-        for i in range(SEARCH_NODES // LANES):
+        vectors = (SEARCH_NODES if length else least_nodes(row, step)) // LANES
+        walk(&path, row, nodes, length * step, step, vectors)
+        result.evaluations += vectors * LANES
+        for i in range(vectors):
             integrands(row, nodes, i, path.measure[i], terms)
             share = splat(1) if length else splat(1) - 0.5 * at_least(1.0 - lane_numbers(), splat(0))  # half at t = 0
             length += LANES
@@ -143,7 +151,7 @@ cdef inline void price_integrand(const Row* row, Nodes* nodes, int i, cvec measu
     terms[0] = measure * reciprocal(nodes.p[i])
 
 
-cdef inline void contour(const Row* row, const Options* options, Nodes* nodes, Estimate* result) noexcept nogil:
+cdef inline stage contour(const Row* row, const Options* options, Nodes* nodes, Estimate* result) noexcept nogil:
     cdef Integrals integrals
     integrals.count, integrals.evaluations = 1, 0
     integrals.weight[0] = 1 / max(options.tolerance, 1e-15)

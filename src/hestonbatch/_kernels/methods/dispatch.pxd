@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, NAN, sqrt
 from hestonbatch._kernels.maths.simd cimport lane, splat
 from hestonbatch._kernels.methods.bounds cimport moment_bound, simple_bound
 from hestonbatch._kernels.methods.contour cimport contour
-from hestonbatch._kernels.methods.fitted cimport Quadrature, fitted, sees_integrand
+from hestonbatch._kernels.methods.fitted cimport Quadrature, fitted, within_reach
 from hestonbatch._kernels.methods.interface cimport AUTO, CLOSED_FORM, CONTOUR, EXP_FITTED, Estimate, Options, Row
 from hestonbatch._kernels.model.black cimport black_time_value
 from hestonbatch._kernels.model.characteristic cimport choose_form
@@ -37,13 +37,14 @@ cdef inline bint is_worthless(const Row* row, Estimate* result) noexcept nogil:
 cdef inline void automatic(
     const Row* row, const Options* options, Nodes* nodes, Quadrature* sums, Estimate* result
 ) noexcept nogil:
-    if sees_integrand(row):
+    if is_worthless(row, result):
+        return
+    if within_reach(row):
         fitted(row, options, nodes, sums, result)
         if result.error <= options.tolerance:
             return
     sums.count = 0
-    if not is_worthless(row, result):
-        contour(row, options, nodes, result)
+    contour(row, options, nodes, result)
 
 
 cdef inline void estimate(

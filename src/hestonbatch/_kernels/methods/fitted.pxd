@@ -4,12 +4,12 @@
 #
 # Two rules of different size are summed in one pass, each only as far out as the integrand matters.
 
-from libc.math cimport INFINITY, M_PI, sqrt
+from libc.math cimport INFINITY, M_PI
 
 from hestonbatch._kernels.maths.elementary cimport decayed, polar
-from hestonbatch._kernels.maths.simd cimport LANES, MAX_VECTORS, csplat, cvec, lane, load, splat, total, vec
+from hestonbatch._kernels.maths.simd cimport LANES, MAX_VECTORS, csplat, cvec, lane, load, splat, stage, total, vec
 from hestonbatch._kernels.methods.interface cimport EXP_FITTED, Estimate, Options, Row, Rule
-from hestonbatch._kernels.model.characteristic cimport evaluate
+from hestonbatch._kernels.model.characteristic cimport evaluate_on_line
 from hestonbatch._kernels.model.riccati cimport Nodes
 
 cdef extern from *:
@@ -41,11 +41,8 @@ cdef inline void rewind(Cursor* cursor, const Rule* rule, int frequency) noexcep
 
 
 cdef inline void begin(Quadrature* sums, const Row* row, const Options* options) noexcept nogil:
-    # η is near 1/√(8w), and such that η|μ| is exactly the rule's frequency.
-    if row.frequency:
-        sums.scaling = options.frequencies[row.frequency] / abs(row.mu)
-    else:
-        sums.scaling = 1 / sqrt(8 * row.model.w)
+    # η moves a little, so that η|μ| is exactly the rule's frequency.
+    sums.scaling = options.frequencies[row.frequency] / abs(row.mu) if row.frequency else row.scaling
     rewind(&sums.fine, &options.fine, row.frequency)
     rewind(&sums.coarse, &options.coarse, row.frequency)
     sums.count = 0
@@ -68,15 +65,15 @@ cdef inline void take(Quadrature* sums, Nodes* nodes, Cursor* cursor, double rea
     sums.count, cursor.taken = i, taken
 
 
-cdef inline bint extend(Quadrature* sums, Nodes* nodes, const Row* row, double cutoff) noexcept nogil:
-    # Evaluate more nodes of both rules, out to u = cutoff at least. False if none were left.
+cdef inline stage extend(Quadrature* sums, Nodes* nodes, const Row* row, double cutoff) noexcept nogil:
+    # Evaluate more nodes of both rules, out to u = cutoff at least.
     cdef int start = sums.count, i
     cdef double mu = row.mu, half_variance = 0.5 * row.control_variance
     cdef cvec difference
     take(sums, nodes, &sums.fine, cutoff / sums.scaling, True)
     take(sums, nodes, &sums.coarse, cutoff / sums.scaling, False)
     cdef int stop = sums.count
-    evaluate(&row.model, nodes, start, stop)
+    evaluate_on_line(&row.model, nodes, start, stop)
     for i in range(start, stop):
         sums.f[i] = polar(decayed(nodes.log_phi[i].re), nodes.log_phi[i].im + mu * nodes.z[i].re)
     for i in range(start, stop):
@@ -84,7 +81,10 @@ cdef inline bint extend(Quadrature* sums, Nodes* nodes, const Row* row, double c
         if half_variance * lane(nodes.p[i].re, 0) < 40:  # further out φ_BS is below 5e-18
             difference = difference + polar(decayed(-half_variance * nodes.p[i].re), mu * nodes.z[i].re)
         sums.integrand[i] = (1.0 / nodes.p[i].re) * difference
-    return stop > start
+
+
+cdef inline bint exhausted(const Quadrature* sums) noexcept nogil:
+    return sums.fine.taken == sums.fine.size
 
 
 cdef inline double last_size(const Quadrature* sums, const Cursor* cursor, cvec integrand) noexcept nogil:
@@ -94,20 +94,28 @@ cdef inline double last_size(const Quadrature* sums, const Cursor* cursor, cvec 
 
 
 cdef inline bint sees_integrand(const Row* row) noexcept nogil:
-    # Past this the integrand may be over before the first node, and both rules then agree on a wrong sum.
-    return row.model.s < 1e4 * sqrt(row.model.w)
+    # The integrand changes character at u ≈ 1/s. If that lies before the first node, at 0.02η, both rules miss
+    # the same part of it and agree on a wrong sum.
+    return row.model.s * row.scaling < 50
+
+
+cdef inline bint within_reach(const Row* row) noexcept nogil:
+    # Whether the rules are worth a try. Their nodes end near x = 200, but far from the money they need not reach
+    # the end: an oscillating tail cancels itself, and they are fitted to just that.
+    return sees_integrand(row) and (row.cutoff < 200 * row.scaling or row.scaling * abs(row.mu) > 1.5)
 
 
 cdef inline void fitted(
     const Row* row, const Options* options, Nodes* nodes, Quadrature* sums, Estimate* result
 ) noexcept nogil:
-    cdef double cutoff = row.cutoff, tail = 0, factor
+    cdef double cutoff = row.cutoff, tail, factor
     cdef int i
     begin(sums, row, options)
     factor = row.damping * sums.scaling / M_PI
-    while extend(sums, nodes, row, cutoff):
+    while True:
+        extend(sums, nodes, row, cutoff)
         tail = FITTED_SAFETY * factor * last_size(sums, &sums.fine, sums.integrand[sums.fine.last])
-        if tail < 0.25 * options.tolerance:
+        if tail < 0.25 * options.tolerance or exhausted(sums):
             break
         cutoff *= 1.4
 

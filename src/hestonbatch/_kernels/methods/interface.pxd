@@ -28,7 +28,8 @@ cdef struct Row:
     double control_variance  # σ_BS²·T
     double control_value  # Black's time value at that variance
     double cutoff  # a forecast of the u beyond which Lewis's integrand no longer matters
-    int frequency  # the index of the tabulated frequency that suits the row
+    double scaling  # the η that suits the fitted rule
+    int frequency  # the index of the tabulated frequency nearest to η|μ|
 
 cdef struct Estimate:
     double value  # the time value, which calls and puts share

@@ -2,9 +2,9 @@
 
 from libc.math cimport M_PI, sqrt
 
-from hestonbatch._kernels.maths.simd cimport cvec, splat, times_i
+from hestonbatch._kernels.maths.simd cimport cvec, splat, stage, times_i
 from hestonbatch._kernels.model.riccati cimport (
-    Nodes, finish_node, mend_near_origin, payoff_polynomial, solve, start_node)
+    Nodes, finish_node, mend_near_origin, payoff_polynomial, solve, start_node, start_on_line)
 from hestonbatch._kernels.model.taylor_terms cimport curvature_term, skew_term, squared_skew_term
 
 cdef struct Model:
@@ -49,23 +49,42 @@ cdef inline double choose_form(Model* model, double tolerance) noexcept nogil:
     return error
 
 
-cdef inline void evaluate(const Model* model, Nodes* nodes, int start, int stop) noexcept nogil:
-    # Fill p and log_phi of the vectors from `start` to `stop`, whose z the caller has set.
+cdef inline void expand(Model model, Nodes* nodes, int start, int stop) noexcept nogil:
+    # ln φ to second order in s, as tools/make_taylor.py derives it.
     cdef int i
-    cdef cvec x, variance
-    cdef Model m = model[0]  # a copy, which the compiler knows that the nodes cannot overwrite
-    if m.taylor:
-        for i in range(start, stop):  # tools/make_taylor.py derives this
-            nodes.p[i] = payoff_polynomial(nodes.z[i])
-            x = (m.rho * m.s) * times_i(nodes.z[i])
-            variance = m.w + (x * (m.skew + m.squared_skew * x) - (0.25 * m.s * m.s * m.curvature) * nodes.p[i])
-            nodes.log_phi[i] = -0.5 * (nodes.p[i] * variance)
+    cdef cvec x, skew
+    for i in range(start, stop):
+        nodes.p[i] = payoff_polynomial(nodes.z[i])
+        x = (model.rho * model.s) * times_i(nodes.z[i])
+        skew = x * (model.skew + model.squared_skew * x)
+        nodes.log_phi[i] = -0.5 * (
+            nodes.p[i] * (model.w + (skew - (0.25 * model.s * model.s * model.curvature) * nodes.p[i])))
+
+
+cdef inline void log_characteristic(Model model, Nodes* nodes, int start, int stop, bint on_line) noexcept nogil:
+    # The model comes by value, so that the compiler knows that writing the nodes cannot change it.
+    cdef int i
+    if model.taylor:
+        expand(model, nodes, start, stop)
         return
     for i in range(start, stop):
-        start_node(nodes, i, splat(m.k), splat(m.s), splat(m.rho))
+        if on_line:
+            start_on_line(nodes, i, splat(model.k), splat(model.s), splat(model.rho))
+        else:
+            start_node(nodes, i, splat(model.k), splat(model.s), splat(model.rho))
     solve(nodes, start, stop)
-    if m.mend:
+    if model.mend:
         for i in range(start, stop):
-            mend_near_origin(nodes, i, splat(m.s))
+            mend_near_origin(nodes, i, splat(model.s))
     for i in range(start, stop):
-        finish_node(nodes, i, splat(m.v), splat(m.a))
+        finish_node(nodes, i, splat(model.v), splat(model.a))
+
+
+cdef inline stage evaluate(const Model* model, Nodes* nodes, int start, int stop) noexcept nogil:
+    # Fill p and log_phi of the vectors from `start` to `stop`, whose z the caller has set.
+    log_characteristic(model[0], nodes, start, stop, False)
+
+
+cdef inline stage evaluate_on_line(const Model* model, Nodes* nodes, int start, int stop) noexcept nogil:
+    # The same, a little faster, where every z has the imaginary part −½.
+    log_characteristic(model[0], nodes, start, stop, True)

@@ -13,7 +13,8 @@
 
 from hestonbatch._kernels.maths.elementary cimport cexpm1, clog1p
 from hestonbatch._kernels.maths.simd cimport (
-    MAX_VECTORS, any_lane, conj, cselect, csplat, cvec, mask, norm, reciprocal, select, sign_bit, vabs, vec, vsqrt)
+    MAX_VECTORS, any_lane, conj, cselect, csplat, cvec, mask, norm, reciprocal, select, sign_bit, splat, vabs, vec,
+    vsqrt)
 
 cdef extern from *:
     # Within this radius the ninth term of the series is below 1e-17; outside it Z loses four bits at most.
@@ -59,6 +60,21 @@ cdef inline void start_node(Nodes* nodes, int i, vec k, vec s, vec rho) noexcept
     nodes.half_inverse[i] = (larger * shared) * conj(root)
 
 
+cdef inline void start_on_line(Nodes* nodes, int i, vec k, vec s, vec rho) noexcept nogil:
+    # The same for z = u − i/2, where p is real and D² lies in the right half-plane.
+    cdef vec u = nodes.z[i].re, drift = k - 0.5 * rho * s
+    cdef cvec square = cvec(
+        (drift * drift + 0.25 * s * s) + s * s * ((1.0 - rho) * (1.0 + rho)) * (u * u), (-2.0 * drift * rho * s) * u)
+    nodes.p[i] = cvec(u * u + 0.25, splat(0))
+    nodes.beta[i] = cvec(drift, -(rho * s) * u)
+
+    cdef vec modulus = vsqrt(norm(square))
+    cdef vec real = vsqrt(0.5 * (modulus + square.re))
+    cdef vec shared = 0.5 / (real * modulus)
+    nodes.root[i] = cvec(real, square.im * modulus * shared)
+    nodes.half_inverse[i] = (real * shared) * conj(nodes.root[i])
+
+
 cdef inline void solve(Nodes* nodes, int start, int stop) noexcept nogil:
     # From D to Y and Z. Short loops let the processor overlap the long chains of independent vectors.
     cdef int i
@@ -80,7 +96,8 @@ cdef inline void solve(Nodes* nodes, int start, int stop) noexcept nogil:
 
 cdef inline mask near_origin(Nodes* nodes, int i) noexcept nogil:
     # Where the series applies. D is NaN where it should be 0, and that counts as small.
-    return (norm(nodes.beta[i]) < SERIES_RADIUS * SERIES_RADIUS) & ~(norm(nodes.root[i]) > SERIES_RADIUS * SERIES_RADIUS)
+    cdef double limit = SERIES_RADIUS * SERIES_RADIUS
+    return (norm(nodes.beta[i]) < limit) & ~(norm(nodes.root[i]) > limit)
 
 
 cdef inline cvec log_ratio_series(cvec x) noexcept nogil:

@@ -1,0 +1,49 @@
+# Everything happens in .venv, which these targets create. To use another interpreter: make PYTHON=python3.13 run
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+KERNEL_SOURCES := $(shell find src -name '*.pyx' -o -name '*.px[di]' -o -name '*.hpp')
+
+.PHONY: run test lint benchmark figures sanitize fuzz clean
+
+run: $(VENV)/.built
+	$(BIN)/python -m hestonbatch run sample_data/portfolio.parquet
+
+test: $(VENV)/.dev
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(filter-out %.hpp,$(KERNEL_SOURCES))
+	$(BIN)/mypy
+
+benchmark: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.pricing
+
+figures: $(VENV)/.dev
+	$(BIN)/python -m tools.figures
+
+sanitize: $(VENV)/.dev
+	tools/sanitize.sh $(BIN)/python
+
+fuzz: $(VENV)/.dev
+	$(BIN)/python -m pip install --quiet atheris
+	$(BIN)/python -m tools.fuzz
+
+clean:
+	rm -rf $(VENV) build dist src/*.egg-info
+	find src -name '*.so' -delete
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.built: $(KERNEL_SOURCES) setup.py pyproject.toml | $(BIN)/python
+	@echo "Installing, and compiling the kernels: a minute or two."
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+# The extras come from the project's metadata, so that the kernels are not compiled a second time.
+$(VENV)/.dev: $(VENV)/.built
+	$(BIN)/python -m tools.extras | xargs $(BIN)/python -m pip install --quiet
+	touch $@
