@@ -40,6 +40,13 @@ def test_case_tells_underlyings_apart_where_it_must():
     assert columns_of(book, market=market(underlying=["BRKB", "BRKb"], spot=[1, 2]))["spot"] == [2, 1, None]
 
 
+def test_a_curve_is_not_split_unnoticed():
+    data = market(underlying=["Ré", "Re\u0301", "Ré\x00", "\u200bRé"], tenor=[1, 2, 3, 4], rate=[0.1, 0.2, 0.3, 0.4])
+    book = table(POSITION, underlying="Ré", maturity=[1, 2, 3, 4])
+    assert columns_of(book, market=data)["rate"] == [0.1, 0.2, 0.3, 0.4]
+    assert "'A', 'a'" in loaded(market(underlying=["A", "a"], tenor=[1, 2])).notes.warnings[0]
+
+
 def test_numeric_identifiers_match_their_text():
     assert columns_of(table(POSITION, underlying=[17, 18]), market=market(underlying="17"))["spot"] == [100, None]
 

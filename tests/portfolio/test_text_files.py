@@ -69,7 +69,7 @@ def test_a_desk_export_with_a_continental_market_file(tmp_path):
         '007,INDEX,17DEC27,Short,Call,"6,200.00",4,10,251.40,-0.610\r\n'
     )
     market = "\ufeffTicker;Spot;Rate;Div Yield;v0;kappa;theta;xi;rho\n"
-        "INDEX;5.698;3,5%;1,3%;0,0447;1,975;0,0599;1,645;-0,755\n"
+    market += "INDEX;5.698;3,5%;1,3%;0,0447;1,975;0,0599;1,645;-0,755\n"
     result = read(tmp_path, book, market=written(tmp_path, market, "market.csv"))
     # From an independent 113-bit integration; the scale is 6,000.
     assert result["price"] == approx([144.992925990408], abs=6e-10)

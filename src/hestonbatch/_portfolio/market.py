@@ -1,7 +1,6 @@
 """The market file: spots, curves and model parameters by underlying, and their join to a book's rows."""
 
 import hashlib
-import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -17,7 +16,7 @@ from hestonbatch._portfolio.arrays import Indices
 from hestonbatch._portfolio.curves import Curve, Tenors
 from hestonbatch._portfolio.headers import SYNONYMS, Headers, listing, mapping_advice
 from hestonbatch._portfolio.options import BookOptions
-from hestonbatch._portfolio.tables import SmallTable
+from hestonbatch._portfolio.tables import SmallTable, tidy
 from hestonbatch._pricing.names import MODEL
 from hestonbatch._pricing.rows import Floats, Mask, Messages
 
@@ -60,6 +59,8 @@ class Market:
         self._key_array = arrays.from_texts(self._keys)
         spellings = Counter(map(_loose, self._keys))
         self._loose_places = {_loose(key): i for i, key in enumerate(self._keys) if spellings[_loose(key)] == 1}
+        if alike := [key for key in self._keys if spellings[_loose(key)] > 1]:
+            self.notes.warnings.append(f"in {self.name}, {listing(alike)} are taken for different underlyings")
         index = {key: place for place, key in enumerate([*self._keys, ""])}
         places = np.array([index[ticker] for ticker in tickers], np.intp)
         self._refuse_orphans(places, columns)
@@ -232,7 +233,7 @@ class Market:
 
 
 def _loose(ticker: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", ticker).casefold().split())
+    return tidy(ticker).casefold()
 
 
 def _by_group(faults: Messages, groups: Indices, count: int, describe: Callable[[int], str]) -> Texts:

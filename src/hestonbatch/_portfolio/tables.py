@@ -1,5 +1,6 @@
 """Small tables that are read whole, such as market data: from any format or frame, under any known names."""
 
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -23,6 +24,12 @@ def wrong_type(source: str, header: str, kind: pa.DataType, name: str, wanted: s
 def is_label(kind: pa.DataType) -> bool:
     """Whether a column can hold names, such as tickers. Numeric identifiers are matched as their text."""
     return numbers.is_numeric("", kind)
+
+
+def tidy(name: str) -> str:
+    """A name without the differences that the eye misses, which would otherwise split a curve in two."""
+    name = " ".join(unicodedata.normalize("NFKC", name).split())
+    return name if name.isprintable() else "".join(filter(str.isprintable, name)).strip()
 
 
 class SmallTable:
@@ -49,7 +56,7 @@ class SmallTable:
                 raise InputError(f"{self.name}: {faults[0].as_py()}")
 
     def texts(self, name: str, *, required: bool = False) -> list[str] | None:
-        """An input's trimmed text, empty for null. None if it has no column."""
+        """An input's tidy text, empty for null. None if it has no column."""
         position = self.headers.find(name, required=required)
         if position is None:
             if required:
@@ -60,7 +67,8 @@ class SmallTable:
             raise wrong_type(self.name, field.name, field.type, name, "text")
         with reading(self.name):
             pieces = [arrays.distinct_texts(batch.column(position)) for batch in self._batches]
-        return [texts[code] for codes, texts in pieces for code in codes.tolist()]
+        tidied = [(codes, list(map(tidy, texts))) for codes, texts in pieces]
+        return [texts[code] for codes, texts in tidied for code in codes.tolist()]
 
     def numbers(self, names: Iterable[str]) -> dict[str, tuple[Floats, Messages]]:
         """Those of these inputs that have a column: the values, NaN for null, and the cells that are no numbers.
