@@ -1,6 +1,8 @@
 """Price every row of a book, and write the rows with their prices as parquet."""
 
 import argparse
+import sys
+from contextlib import redirect_stdout
 from typing import TYPE_CHECKING
 
 from hestonbatch._cli import flags
@@ -31,18 +33,18 @@ def execute(arguments: argparse.Namespace) -> int:
 
     from hestonbatch._job.run import Request, execute
 
-    summary = execute(
-        Request(
-            source=arguments.portfolio,
-            destination=arguments.output,
-            summary=arguments.summary,
-            report=arguments.report,
-            options=options,
-            settings=settings,
-            chunk_rows=arguments.chunk_rows,
-            engine=arguments.engine,
-        )
+    request = Request(
+        source=arguments.portfolio,
+        destination=arguments.output,
+        summary=arguments.summary,
+        report=arguments.report,
+        options=options,
+        settings=settings,
+        chunk_rows=arguments.chunk_rows,
+        engine=arguments.engine,
     )
+    with redirect_stdout(sys.stderr):  # Ray prints its notices, such as a worker's death
+        summary = execute(request)
     say("\n".join(map(printable, [*_outcome(summary), *_totals(summary), *_attention(summary)])))
     return summary.exit_code
 
@@ -72,7 +74,7 @@ def _totals(summary: "RunSummary") -> list[str]:
     for total in totals[:_MOST_CURRENCIES]:
         sums = (total.value, total.cash_delta, total.cash_gamma, total.cash_vega)
         counts = [f"{total.rows:,}", f"{total.unpriced:,}"]
-        rows.append([total.currency or "(not given)", *counts, *(amount(x) for x in sums if x is not None)])
+        rows.append([total.currency or "(none)", *counts, *(amount(x) for x in sums if x is not None)])
     lines = ["", *table(rows)]
     if len(totals) > _MOST_CURRENCIES:
         lines.append(f"and {len(totals) - _MOST_CURRENCIES:,} more currencies, which --summary lists")

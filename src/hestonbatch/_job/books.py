@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 
@@ -20,6 +21,27 @@ from hestonbatch._portfolio.options import BookOptions
 # Opening a small file is a good share of its cost, so that many are opened once only. Memory stays bounded.
 _KEPT_PARTS = 4096
 _KEPT_BYTES = 1 << 20
+_MOST_NOTES = 50
+
+
+@dataclass(frozen=True)
+class Chunk:
+    start: int
+    """The index of its first row within its part."""
+    batch: pa.RecordBatch
+    fraction: float
+    """How much of the part is read by its end."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Pickling a slice would copy the whole batch that it was cut from.
+        sink = pa.BufferOutputStream()
+        with pa.ipc.new_stream(sink, self.batch.schema) as writer:
+            writer.write_batch(self.batch)
+        return _unpacked, (self.start, sink.getvalue(), self.fraction)
+
+
+def _unpacked(start: int, packed: pa.Buffer, fraction: float) -> Chunk:
+    return Chunk(start, pa.ipc.open_stream(packed).read_next_batch(), fraction)
 
 
 @dataclass(frozen=True)
@@ -40,11 +62,10 @@ class Reader:
     def rows_for(self, book: Book) -> int:
         return self.chunk_rows or rows_at_a_time(book.plan.output_schema)
 
-    def chunks(self, part: Part, book: Book) -> Iterator[tuple[int, pa.RecordBatch, float]]:
-        """Each chunk with the index of its first row and the fraction of the part that it completes."""
+    def chunks(self, part: Part, book: Book) -> Iterator[Chunk]:
         start = 0
         for batch in book.batches(self.rows_for(book)):
-            yield start, batch, book.progress()
+            yield Chunk(start, batch, book.progress())
             start += batch.num_rows
         replace(part, path=self.folder / part.path).check_unchanged()
 
@@ -102,5 +123,5 @@ def _add_notes(notes: Notes, more: Notes, file: str | None) -> None:
         for text in texts:
             # Without the file's name, what is true of a thousand files is said once.
             general = text.removeprefix(f"{file}: ") if file else text
-            if general not in have:
-                have.append(general)
+            if general not in have and len(have) <= _MOST_NOTES:
+                have.append(general if len(have) < _MOST_NOTES else f"and more, beyond these first {_MOST_NOTES}")

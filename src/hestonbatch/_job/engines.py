@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Protocol, TypeVar
 
 from hestonbatch._errors import InputError
+from hestonbatch._job.stopping import raise_if_stopped
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -27,7 +28,7 @@ class Engine(Protocol):
     ) -> Generator[Result, None, None]:
         """The results in order, with at most `ahead` items for each worker begun and not yet taken.
 
-        `workers` is the number of local threads; a cluster uses all its CPUs. Close the generator to abandon
+        `workers` is the number of local threads; a cluster has a worker for each CPU. Close the generator to abandon
         the rest.
         """
 
@@ -43,9 +44,9 @@ class LocalEngine:
             for item in items:
                 pending.append(pool.submit(function, item))
                 if len(pending) > workers * ahead:
-                    yield _result(pending.popleft())
+                    yield wait_for(pending.popleft())
             while pending:
-                yield _result(pending.popleft())
+                yield wait_for(pending.popleft())
 
 
 def read_ahead(items: Iterable[Item]) -> Generator[Item, None, None]:
@@ -59,7 +60,7 @@ def read_ahead(items: Iterable[Item]) -> Generator[Item, None, None]:
 
     with _threads(1) as pool:
         coming = pool.submit(fetch)
-        while fetched := _result(coming):
+        while fetched := wait_for(coming):
             coming = pool.submit(fetch)
             yield fetched.pop()
 
@@ -91,7 +92,9 @@ def _threads(count: int) -> Iterator[ThreadPoolExecutor]:
         pool.shutdown(wait=False, cancel_futures=True)  # a chunk can take longer than a stop may
 
 
-def _result(future: Future[Result]) -> Result:
+def wait_for(future: Future[Result]) -> Result:
+    """The future's result, waited for in a way that a signal can end."""
     while not future.done():
         wait([future], POLL_SECONDS)
+        raise_if_stopped()
     return future.result()

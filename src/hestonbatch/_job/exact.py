@@ -4,9 +4,11 @@ Every finite double is an integer times a power of two. It is cut at fixed multi
 digits, and digits of the same place are added as integers. Rounding happens once, when a total is read.
 """
 
+import base64
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from fractions import Fraction
+from itertools import filterfalse
 from typing import Any, Self
 
 import numpy as np
@@ -37,6 +39,9 @@ class ExactSums:
 
     def __len__(self) -> int:
         return len(self._rows)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ExactSums.from_plain, (self.to_plain(),)  # Ray would hand the arrays over read-only
 
     def add(self, keys: Sequence[Key], group: NDArray[np.intp], columns: Sequence[NDArray[Any]]) -> None:
         """Add `columns[c][i]` to column c of `keys[group[i]]`. Keys are distinct. Boolean columns count."""
@@ -81,8 +86,8 @@ class ExactSums:
             "lowest": self._lowest,
             "places": self._digits.shape[2],
             "terms": self._terms,
-            "digits": self._digits[: len(self)].ravel().tolist(),
-            "wild": self._wild[: len(self)].ravel().tolist(),
+            "digits": base64.b64encode(self._digits[: len(self)].astype("<i8").tobytes()).decode(),
+            "wild": base64.b64encode(self._wild[: len(self)].astype("<f8").tobytes()).decode(),
         }
 
     @classmethod
@@ -90,8 +95,9 @@ class ExactSums:
         sums = cls(plain["width"])
         sums._rows = {tuple(key): row for row, key in enumerate(plain["keys"])}
         sums._lowest, sums._terms = plain["lowest"], plain["terms"]
-        sums._digits = np.array(plain["digits"], np.int64).reshape(len(sums), sums.width, plain["places"])
-        sums._wild = np.array(plain["wild"], np.float64).reshape(len(sums), sums.width)
+        digits, wild = (bytearray(base64.b64decode(plain[name])) for name in ("digits", "wild"))
+        sums._digits = np.frombuffer(digits, "<i8").reshape(len(sums), sums.width, plain["places"])
+        sums._wild = np.frombuffer(wild, "<f8").reshape(len(sums), sums.width)
         return sums
 
     def _add_block(self, rows: NDArray[np.intp], column: int, group: NDArray[np.intp], values: NDArray[Any]) -> None:
@@ -121,9 +127,12 @@ class ExactSums:
         places = self._places(first, count)
         self._digits[rows, column, places] += sums.reshape(len(rows), count)
 
-    def _rows_of(self, keys: Iterable[Key]) -> NDArray[np.intp]:
+    def _rows_of(self, keys: Collection[Key]) -> NDArray[np.intp]:
         known = self._rows
-        rows = np.array([known.setdefault(key, len(known)) for key in keys], np.intp)
+        known.update(
+            zip(filterfalse(known.__contains__, keys), range(len(known), len(known) + len(keys)), strict=False)
+        )
+        rows = np.fromiter(map(known.__getitem__, keys), np.intp, len(keys))
         if len(known) > len(self._wild):
             more = max(len(known) - len(self._wild), len(self._wild) // 2)
             self._digits = np.concatenate([self._digits, np.zeros((more, *self._digits.shape[1:]), np.int64)])

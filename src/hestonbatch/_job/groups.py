@@ -25,10 +25,12 @@ def groups_of(column: pa.Array | None, size: int) -> Groups:
     used, group = _renumber(codes, null + 1)
     labels = coded.dictionary.take(arrays.from_numpy(used[used < null], pa.int64())).to_pylist()
     labels += [None] * (len(used) - len(labels))
+    if len(set(labels)) == len(labels):
+        return list(zip(labels, strict=True)), group
     # A dictionary may hold a value twice, or a null.
     distinct: dict[Key, int] = {}
     merged = np.array([distinct.setdefault((label,), len(distinct)) for label in labels], np.intp)
-    return list(distinct), group if len(distinct) == len(labels) else merged[group]
+    return list(distinct), merged[group]
 
 
 def crossed(first: Groups, *others: Groups) -> Groups:
@@ -37,7 +39,8 @@ def crossed(first: Groups, *others: Groups) -> Groups:
     for more_keys, more_group in others:
         width = len(more_keys)
         used, group = _renumber(group * width + more_group, len(keys) * width)
-        keys = [keys[code // width] + more_keys[code % width] for code in used.tolist()]
+        heads, tails = np.divmod(used, width or 1)
+        keys = [keys[head] + more_keys[tail] for head, tail in zip(heads.tolist(), tails.tolist(), strict=True)]
     return keys, group
 
 

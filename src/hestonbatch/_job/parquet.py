@@ -24,6 +24,7 @@ _MOST_CELLS = 1 << 22  # 32 MiB of doubles
 _MOST_BYTES = 1 << 27  # ends a row group early where cells are long texts
 _DICTIONARY_BYTES = 1 << 18  # a column of trade IDs soon passes this, and goes on without a dictionary
 _BUFFER_BYTES = 1 << 18
+_PLAIN_TYPES = {kind.id for kind in (pa.float64(), pa.float32(), pa.int64(), pa.int32())}
 
 
 def rows_at_a_time(schema: pa.Schema) -> int:
@@ -52,8 +53,10 @@ class ParquetOutput:
 
     def __init__(self, path: Path, schema: pa.Schema, *, shown_as: Path) -> None:
         self._shown_as = shown_as
-        self._schema = pa.schema([_storable(field) for field in schema], schema.metadata)
-        self._needs_cast = not self._schema.equals(schema)
+        others = [field for field in schema if field.type.id not in _PLAIN_TYPES]
+        self._needs_cast = any(_storable(field) != field for field in others)
+        self._schema = pa.schema(map(_storable, schema), schema.metadata) if self._needs_cast else schema
+        self._long = [field.name for field in others if _is_long(field.type)]
         self._group_rows = rows_at_a_time(schema)
         self._waiting: list[pa.RecordBatch] = []
         self._waiting_rows = self._waiting_bytes = 0
@@ -66,7 +69,7 @@ class ParquetOutput:
                     self._schema,
                     compression="snappy",
                     # Trying a dictionary on floats triples the cost of the whole file.
-                    use_dictionary=[field.name for field in schema if _repeats(field.type)],
+                    use_dictionary=[field.name for field in others if _repeats(field.type)],
                     dictionary_pagesize_limit=_DICTIONARY_BYTES,
                 )
             except pa.ArrowNotImplementedError as error:
@@ -100,7 +103,7 @@ class ParquetOutput:
             batch = batch.slice(head.num_rows)
             self._waiting.append(head)
             self._waiting_rows += head.num_rows
-            self._waiting_bytes += sum(column.nbytes for column in head.columns if _is_long(column.type))
+            self._waiting_bytes += sum(head.column(name).nbytes for name in self._long)
             if self._waiting_rows == self._group_rows or self._waiting_bytes > _MOST_BYTES:
                 self._write_group()
                 self._start_writeback()

@@ -30,7 +30,11 @@ def stop_on_signals() -> Iterator[_Stopper]:
     with _handling(
         [n for n in SIGNALS if signal.getsignal(n) in (signal.SIG_DFL, signal.default_int_handler)], stopper
     ):
-        yield stopper
+        try:
+            yield stopper
+        except Exception:
+            raise_if_stopped()  # an import that is interrupted may fail with an error of its own
+            raise
 
 
 @contextmanager
@@ -49,10 +53,21 @@ def clean_up_before_signals() -> Iterator[None]:
 
 def too_late_to_stop() -> None:
     """Let the job finish whatever signal comes: once its output is in place, it must not report a failure."""
-    if threading.current_thread() is threading.main_thread():
-        for handler in map(signal.getsignal, SIGNALS):
-            if isinstance(handler, _Stopper):
-                handler.armed = False
+    raise_if_stopped()
+    for stopper in _stoppers():
+        stopper.armed = False
+
+
+def raise_if_stopped() -> None:
+    """Raise again for a signal whose exception was lost, as one raised in a finalizer is."""
+    if any(stopper.received for stopper in _stoppers()):
+        raise KeyboardInterrupt
+
+
+def _stoppers() -> list[_Stopper]:
+    if threading.current_thread() is not threading.main_thread():
+        return []
+    return [handler for handler in map(signal.getsignal, SIGNALS) if isinstance(handler, _Stopper)]
 
 
 @contextmanager

@@ -29,7 +29,7 @@ PER_POINT = 0.01
 
 # Upper ends, in years. The first bucket holds expired rows, and a last one what lies beyond.
 MATURITY_ENDS = (-5e-324, 7 / 365, 31 / 365, 92 / 365, 183 / 365, 366 / 365, 731 / 365, 1827 / 365)
-MATURITY_LABELS = ("expired", "≤ 1w", "≤ 1m", "≤ 3m", "≤ 6m", "≤ 1y", "≤ 2y", "≤ 5y", "> 5y")
+MATURITY_LABELS = ("expired", "to 1w", "1w–1m", "1m–3m", "3m–6m", "6m–1y", "1y–2y", "2y–5y", "over 5y")
 EVALUATION_ENDS = (0, 64, 96, 128, 192, 256, 384, 512, 1024, 4096)
 ERROR_ENDS = tuple(float(f"1e{power}") for power in range(-17, -5))
 
@@ -62,6 +62,7 @@ class Tally:
         return cls(ExactSums(width), ExactSums(width))
 
     def merge(self, later: "Tally") -> None:
+        """Add the tally of the rows that follow, which must not be used again."""
         self.rows += later.rows
         self.evaluations += later.evaluations
         self.builds = sorted({*self.builds, *later.builds})
@@ -93,6 +94,8 @@ class Tally:
 def _merged(sums: ExactSums | None, more: ExactSums | None) -> ExactSums | None:
     if sums is None or more is None:
         return None
+    if not len(sums):
+        return more
     sums.merge(more)
     return sums if len(sums) <= MOST_GROUPS else None
 

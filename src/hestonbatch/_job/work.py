@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from hestonbatch._job.books import Reader
+from hestonbatch._job.books import Chunk, Reader
 from hestonbatch._job.engines import Engine, LocalEngine, read_ahead
 from hestonbatch._job.folder import Shelf
 from hestonbatch._job.layout import Layout
@@ -29,16 +29,12 @@ class PriceChunk:
     plan: Plan
     settings: Settings
 
-    def __call__(self, chunk: tuple[int, pa.RecordBatch, float]) -> tuple[pa.RecordBatch, Tally, float]:
-        start, batch, fraction = chunk
-        prepared = self.plan.prepare(batch)
+    def __call__(self, chunk: Chunk) -> tuple[pa.RecordBatch, Tally, float]:
+        prepared = self.plan.prepare(chunk.batch)
         priced = price_rows(prepared.rows, self.settings)
         output = self.plan.assemble(prepared, priced)
-        return (
-            output,
-            PricedChunk(self.file, start, self.plan, prepared, priced, output).tally(kernel_build()),
-            fraction,
-        )
+        tally = PricedChunk(self.file, chunk.start, self.plan, prepared, priced, output).tally(kernel_build())
+        return output, tally, chunk.fraction
 
 
 def stream(

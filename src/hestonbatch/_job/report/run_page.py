@@ -15,7 +15,7 @@ _MOST_CURRENCIES = 40
 _CHARTED_CURRENCIES = 6
 _CHARTED_UNDERLYINGS = 8
 _MOST_LINES = 30
-_NOT_GIVEN = "(not given)"
+_NOT_GIVEN = "(none)"
 _MEASURES = {"value": "Value", "cash_delta": "Cash delta", "cash_gamma": "Cash gamma", "cash_vega": "Cash vega"}
 
 
@@ -204,6 +204,7 @@ def _trimmed(labels: list[str], rows: list[int]) -> list[tuple[str, int]]:
 
 def _details(summary: RunSummary) -> Html:
     options = summary.options.items()
+    kept = f", of which {summary.parts_resumed:,} kept from an earlier run" if summary.parts_resumed else ""
     given = ", ".join(f"{name} = {value}" for name, value in options if value and name != "columns")
     return section(
         "details",
@@ -212,7 +213,7 @@ def _details(summary: RunSummary) -> Html:
             [
                 ("Book", summary.source),
                 ("Output", summary.output),
-                ("Files", f"{summary.parts:,}, of which {summary.parts_resumed:,} kept from an earlier run"),
+                ("Files", f"{summary.parts:,}{kept}"),
                 *describe_inputs(summary.inputs)[:_MOST_LINES],
                 ("Options", given),
                 ("Kernels", summary.kernel_build),
