@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import QuantLib as ql
 
-from tools.draws import Columns
+from tools.draws import Columns, rows_of
 
 Engine = Callable[[ql.HestonModel], ql.PricingEngine]
 
@@ -32,8 +32,7 @@ class Book:
         today, day_count = ql.Date(4, 1, 2027), ql.Actual365Fixed()
         ql.Settings.instance().evaluationDate = today
         self.options = []
-        for values in zip(*(column.tolist() for column in columns.values()), strict=True):
-            row = dict(zip(columns, values, strict=True))
+        for row in rows_of(columns):
             days = math.ceil(365 * row["maturity"] - 1e-9)
             pace = 365 * row["maturity"] / days
             rates = (row[name] * pace for name in ("rate", "dividend_yield"))

@@ -85,7 +85,9 @@ def _covered_call(model, mu):
         shrink = (-arb(x)).exp()
         ray = (direction * (x - shrink).exp()).mid()
         z = ray - acb(0, 0.5)
-        return ((_log_characteristic(z, *model) + acb(0, mu) * ray).exp() * ray * (1 + shrink) / (ray * ray + 0.25)).mid()
+        return (
+            (_log_characteristic(z, *model) + acb(0, mu) * ray).exp() * ray * (1 + shrink) / (ray * ray + 0.25)
+        ).mid()
 
     start, step = -4.75, 0.125
     terms = [term(start)]

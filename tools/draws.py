@@ -57,6 +57,16 @@ def draw(kind: str, rows: int, seed: int = 0) -> Columns:
     return columns | {"strike": forward(columns) * np.exp(distance)}
 
 
+def head(columns: Columns, rows: int) -> Columns:
+    return {name: values[:rows] for name, values in columns.items()}
+
+
+def rows_of(columns: Columns) -> list[dict]:
+    """Each row as a dictionary of Python values."""
+    lists = [values.tolist() for values in columns.values()]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
+
+
 def forward(columns: Columns) -> np.ndarray:
     return columns["spot"] * np.exp((columns["rate"] - columns["dividend_yield"]) * columns["maturity"])
 

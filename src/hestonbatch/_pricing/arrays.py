@@ -137,8 +137,7 @@ def as_numbers(name: str, values: ArrayLike) -> Floats:
         array = array.astype(np.float64, copy=False)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be real numbers: {error}") from None
-    mask = getattr(values, "mask", None) if type(values).__module__.startswith("numpy.ma") else None
-    return array if mask is None else np.where(mask, np.nan, array)
+    return np.where(values.mask, np.nan, array) if isinstance(values, np.ma.MaskedArray) else array
 
 
 def common_shape(arrays: Mapping[str, NDArray[Any]]) -> tuple[int, ...]:
@@ -171,27 +170,30 @@ def _market(
 
 
 def _parse_types(types: NDArray[Any], shape: tuple[int, ...]) -> tuple[Mask, Messages | None]:
+    """Which elements of the shape are calls, and messages for those that are neither calls nor puts."""
     if types.size and types.dtype.kind not in "USOT":
         raise InputError(f"option_type must be text such as 'call' or 'put': its type is {types.dtype}")
     flat = types.reshape(-1)
     is_call = _equals(flat, "call")
     others = np.flatnonzero(~(is_call | _equals(flat, "put")))
+    words = (flat[others].astype(str) if flat.dtype.kind == "S" else flat[others]).tolist()
+    meanings = {word: OPTION_TYPES.get(str(word).strip().lower()) for word in set(words)}
+    is_call[others] = np.array(list(map(meanings.get, words)), np.bool_)
+
     rejected = None
-    if len(others):
-        spellings, index = np.unique(flat[others].astype(str), return_inverse=True)
-        meanings = [OPTION_TYPES.get(text.strip().lower()) for text in spellings.tolist()]
-        is_call[others] = np.array(meanings, np.bool_)[index]
-        if None in meanings:
-            faults = np.full(flat.shape, None, object)
-            texts = [f"option_type is {text!r}: it must be call or put" for text in spellings.tolist()]
-            faults[others] = np.where([meaning is None for meaning in meanings], np.array(texts, object), faults[0])[
-                index
-            ]
-            faults = flatten(faults.reshape(types.shape), shape)
-            rows = np.flatnonzero(faults.astype(np.bool_))
-            rejected = Messages(len(faults))
-            rejected.add(rows, faults[rows])
+    if texts := {word: _type_fault(word) for word, meaning in meanings.items() if meaning is None}:
+        faults = np.full(types.shape, None, object)
+        faults.flat[others] = list(map(texts.get, words))
+        faults = flatten(faults, shape)
+        rows = np.flatnonzero(faults)
+        rejected = Messages(len(faults))
+        rejected.add(rows, faults[rows])
     return flatten(is_call.reshape(types.shape), shape), rejected
+
+
+def _type_fault(word: object) -> str:
+    is_null = word is None or str(word) in ("nan", "<NA>")
+    return f"option_type is {'missing' if is_null else repr(word)}: it must be call or put"
 
 
 def _equals(texts: NDArray[Any], word: str) -> Mask:

@@ -1,0 +1,105 @@
+"""`price_arrays` beside QuantLib's engines, on rows that each have their own parameters.
+
+    python -m benchmarks.pricing [--rounds N]
+
+Every contender runs once in each round, and keeps its best time, so that a noisy moment costs all of them alike.
+Errors are in units of scale, against the tests' multiprecision pricer.
+"""
+
+import argparse
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from benchmarks import quantlib
+from hestonbatch import price_arrays
+from hestonbatch._pricing.engine import kernel_build
+from tests import reference
+from tools import draws
+
+ROWS = 200_000  # for us
+QUANTLIB_ROWS = 5_000  # the first of the same rows
+CHECKED_ROWS = 500
+# Differences of QuantLib's prices for the 14 derivatives: up and down in ten inputs, and four corners for vanna.
+BUMPED_PRICES = 1 + 2 * 10 + 4
+
+Timer = Callable[[], float]
+
+
+def our_seconds(columns: draws.Columns, **options: object) -> float:
+    start = time.perf_counter()
+    price_arrays(**columns, **options)
+    return (time.perf_counter() - start) / ROWS
+
+
+def their_seconds(book: quantlib.Book) -> float:
+    return book.engine_seconds() / QUANTLIB_ROWS
+
+
+def command_seconds(*arguments: str) -> float:
+    start = time.perf_counter()
+    subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+    return time.perf_counter() - start
+
+
+def best_of(timers: dict[str, Timer], rounds: int) -> dict[str, float]:
+    times = [{name: timer() for name, timer in timers.items()} for _ in range(rounds)]
+    return {name: min(one[name] for one in times) for name in timers}
+
+
+def compare(kind: str, rounds: int) -> None:
+    columns = draws.draw(kind, ROWS)
+    ours = {
+        "hestonbatch": {"threads": 1},
+        "hestonbatch, tolerance 1e-8": {"threads": 1, "tolerance": 1e-8},
+        "hestonbatch, greeks": {"threads": 1, "greeks": True},
+        "hestonbatch, two threads": {"threads": 2},
+    }
+    engines = {"QuantLib, fitted": quantlib.fitted, "QuantLib, angled contour": quantlib.accurate}
+    books = {name: quantlib.Book(draws.head(columns, QUANTLIB_ROWS), engine) for name, engine in engines.items()}
+    timers: dict[str, Timer] = {name: partial(our_seconds, columns, **options) for name, options in ours.items()}
+    seconds = best_of(timers | {name: partial(their_seconds, book) for name, book in books.items()}, rounds)
+
+    checked = draws.head(columns, CHECKED_ROWS)
+    truth = np.array([float(reference.price(**row)) for row in draws.rows_of(checked)])
+    results = {name: price_arrays(**columns, **options) for name, options in ours.items()}
+    prices = {name: result.price for name, result in results.items()}
+    prices |= {name: book.prices() for name, book in books.items()}
+
+    print(f"\n{kind:28} {'ns/row':>9} {'× ours':>8} {'worst error':>12} {'over 1e-13':>11} {'nodes/row':>10} ns/node")
+    for name, taken in seconds.items():
+        errors = np.nan_to_num(abs(prices[name][:CHECKED_ROWS] - truth) / draws.scale(checked), nan=np.inf)
+        line = f"{name:28} {taken * 1e9:9,.0f} {taken / seconds['hestonbatch']:8.2f}"
+        line += f" {errors.max():12.1e} {np.mean(errors > 1e-13):11.1%}"
+        if name in results:
+            nodes = results[name].evaluations.mean()
+            line += f" {nodes:10.1f} {taken * 1e9 / nodes:7.1f}"
+        print(line)
+    bumping = BUMPED_PRICES * seconds["QuantLib, fitted"]
+    print(
+        f"Bumping QuantLib's fitted engine for the same greeks takes {BUMPED_PRICES} prices: {bumping * 1e9:,.0f} ns, "
+        f"{bumping / seconds['hestonbatch, greeks']:.0f} times ours."
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--rounds", type=int, default=7)
+    rounds = parser.parse_args().rounds
+    print(f"Kernel build: {kernel_build()}")
+    for kind in ("desk", "wide"):
+        compare(kind, rounds)
+    starts = {"import hestonbatch": ("-c", "import hestonbatch"), "hestonbatch --help": ("-m", "hestonbatch", "--help")}
+    print()
+    for name, taken in best_of(
+        {name: partial(command_seconds, *words) for name, words in starts.items()}, rounds
+    ).items():
+        print(f"{name}: {taken:.3f} s, the interpreter's start included")
+
+
+if __name__ == "__main__":
+    main()
