@@ -1,0 +1,101 @@
+"""Coverage-guided fuzzing of the date, number and CSV code, with atheris.
+
+    python -m tools.fuzz [--seconds N] [TARGET ...]
+
+A finding is a crash, an exception other than InputError, or a reading that the standard library contradicts.
+The input that caused it is saved in the current folder.
+"""
+
+import argparse
+import contextlib
+import logging
+import math
+import re
+import subprocess
+import sys
+import tempfile
+from datetime import date, datetime
+from pathlib import Path
+
+import atheris
+
+with atheris.instrument_imports(include=["hestonbatch"]):
+    from hestonbatch import InputError
+    from hestonbatch._portfolio import date_text, number_text
+    from hestonbatch._portfolio.book import open_book
+    from hestonbatch._portfolio.options import BookOptions
+
+DATE_FORMATS = {
+    date_text.DAY_FIRST: ("%Y-%m-%d", "%d/%m/%Y", "%d.%m.%y", "%d%b%y", "%d-%b-%Y", "%a %b %d %Y"),
+    date_text.MONTH_FIRST: ("%m/%d/%Y", "%m/%d/%Y %I:%M %p", "%Y-%m-%dT%H:%M:%S%z"),
+}
+BOOK = (
+    "Positions\n\nid,Call/Put,strike,expiry,spot,rate,v0,kappa,theta,sigma,rho,side\n"
+    '007,C,"6,200.00",19/03/2027,5698,3.5%,0.04,1.5,0.04,0.3,-0.9,long\n'
+    "008,put,90,19MAR27,101.5,0.035,4e-2,1.5,0.04,0.3,(0.9),sell\n"
+)
+OPTIONS = BookOptions.of(valuation_date="2026-12-18")
+
+
+def dates(data: bytes) -> None:
+    text = data.decode(errors="ignore")
+    for order, found in date_text.readings(text).items():
+        assert isinstance(found, date)
+        for pattern in DATE_FORMATS[order]:
+            with contextlib.suppress(ValueError):
+                expected = datetime.strptime(text, pattern)
+                if expected.strftime(pattern) == text:  # strptime alone also takes run-on digits
+                    assert found == (expected if isinstance(found, datetime) else expected.date()), pattern
+
+
+def numbers(data: bytes) -> None:
+    text = data.decode(errors="ignore")
+    for name in ("strike", "rate", "tenor", "quantity"):
+        found = number_text.readings(text, name)
+        assert not any(map(math.isnan, found.values()))
+        if re.fullmatch(r"[+-]?(\d{1,99}\.?\d{0,99})(e[+-]?\d{1,3})?", text, re.ASCII):
+            assert found[number_text.POINT] == float(text)
+
+
+def books(data: bytes) -> None:
+    with tempfile.NamedTemporaryFile(suffix=".csv") as file, contextlib.suppress(InputError):
+        Path(file.name).write_bytes(data)
+        book = open_book(file.name, OPTIONS, None)
+        for batch in book.batches(2):
+            assert len(book.plan.prepare(batch).rows) == batch.num_rows
+
+
+SEEDS = {
+    dates: [
+        datetime(2027, 3, 19, 16).astimezone().strftime(pattern).encode()
+        for patterns in DATE_FORMATS.values()
+        for pattern in patterns
+    ],
+    numbers: [text.encode() for text in ("6,200.00", "6.200,5", "3,5%", "(25)", "$1e-2", "6M", "1,00,000", "−0.7")],
+    books: [BOOK.encode(), BOOK.encode("utf-16"), BOOK.replace(",", ";").replace(".", ",").encode()],
+}
+TARGETS = {target.__name__: target for target in SEEDS}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("targets", nargs="*", default=list(TARGETS), metavar="TARGET", help=", ".join(TARGETS))
+    parser.add_argument("--seconds", default="60", help="for each target")
+    arguments = parser.parse_args()
+    if len(arguments.targets) > 1:  # the fuzzer ends its process
+        for name in arguments.targets:
+            subprocess.run([sys.executable, "-m", "tools.fuzz", "--seconds", arguments.seconds, name], check=True)
+        return
+
+    logging.disable()
+    target, corpus = TARGETS[arguments.targets[0]], Path("build", "fuzz", arguments.targets[0])
+    corpus.mkdir(parents=True, exist_ok=True)
+    for index, seed in enumerate(SEEDS[target]):
+        (corpus / f"seed{index}").write_bytes(seed)
+    flags = [f"-max_total_time={arguments.seconds}", "-timeout=10", "-verbosity=0", "-print_final_stats=1"]
+    atheris.Setup([sys.argv[0], str(corpus), *flags], target)
+    atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    main()
