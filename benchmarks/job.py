@@ -4,8 +4,8 @@
     python -m benchmarks.job --rows 200000 --files 100
 
 The copy reads the priced file and writes it again with pyarrow, batch by batch, with the same compression and no
-dictionaries on floats: about the least that any program must do to write these rows. It does not wait for the
-disk, as `run` does. Each is a process of its own, timed from start to exit; the best of the repeats is shown.
+dictionaries on floats. Unlike `run`, it keeps pyarrow's statistics on floats, and does not wait for the disk.
+Each is a process of its own, timed from start to exit; the best of the repeats is shown.
 The full benchmark needs about 6 GB in the temporary folder, and 3 GB of memory to write the huge row group.
 """
 

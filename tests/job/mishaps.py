@@ -1,12 +1,13 @@
 """The command line with a mishap arranged: python -m tests.job.mishaps MISHAP VALUE ARGUMENTS...
 
-kill N      SIGKILL at the Nth step that touches a file; with 0, print the number of steps instead
+kill N      SIGKILL at the Nth step that touches a file; with 0, print the steps instead, as JSON
 limit N     no file may grow beyond N bytes
 stall FILE  the third chunk creates FILE, and is priced only once that is removed
 library FILE  as stall, through `hestonbatch.run(source, destination)`
 """
 
 import itertools
+import json
 import os
 import resource
 import signal
@@ -33,15 +34,16 @@ def before(owner, name, action):
 
 
 def kill_at(moment):
-    steps = itertools.count(1)
+    steps = []
 
-    def step():
-        if next(steps) == moment:
+    def step(what="write"):
+        steps.append(what)
+        if len(steps) == moment:
             os.kill(os.getpid(), signal.SIGKILL)
 
     def audit(event, arguments):
         if event in FILE_EVENTS or (event == "open" and ".hestonbatch" in str(arguments[0])):
-            step()
+            step(f"{event} {arguments}")
 
     sys.addaudithook(audit)
     before(parquet.ParquetOutput, "write", step)
@@ -71,7 +73,7 @@ if __name__ == "__main__":
     if mishap == "kill":
         steps = kill_at(int(value))
         code = main(arguments)
-        print(next(steps) - 1)
+        print(json.dumps(steps))
     elif mishap == "limit":
         resource.setrlimit(resource.RLIMIT_FSIZE, (int(value), int(value)))
         code = main(arguments)

@@ -1,5 +1,6 @@
 """Kills, signals, failing writes, rival runs and resuming, on real processes."""
 
+import json
 import os
 import random
 import shutil
@@ -47,12 +48,14 @@ def test_kill_at_seeded_moments(tmp_path, kind):
         flags = ["-o", output, "--chunk-rows", 100, "--threads", 1]
         return command("kill", moment, "run", source, *flags, module=MISHAPS, env=variables)
 
-    steps = int(attempt(0, True).stdout.split()[-1])
-    # Where the swap takes two renames, try every step from a little before them.
-    moments = range(steps - 24, steps - 16) if variables else random.Random(6).sample(range(1, steps + 1), 20)
+    steps = json.loads(attempt(0, True).stdout.splitlines()[-1])
+    last_rename = max(at for at, step in enumerate(steps, 1) if step.startswith("os.rename"))
+    moments = [last_rename - 1, last_rename, last_rename + 1]
+    if not variables:
+        moments += random.Random(6).sample(range(1, len(steps) + 1), 20)
     seen, resumed = set(), 0
-    for moment in moments:
-        over_earlier = bool(variables) or moment % 4 != 0 or moment > steps // 2
+    for turn, moment in enumerate(moments):
+        over_earlier = turn % 4 != 3 or moment >= last_rename
         assert attempt(moment, over_earlier).returncode == -signal.SIGKILL
         left = contents(output) if output.exists() else None
         assert left in (complete, earlier if over_earlier else None) or (variables and left is None), moment

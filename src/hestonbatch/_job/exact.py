@@ -18,8 +18,8 @@ Key = tuple[Hashable, ...]
 
 _BITS = 32
 _BASE = float(1 << _BITS)
-# bincount adds in doubles, which hold the sum of 2**21 digits exactly. Shorter blocks stay in cache.
-_BLOCK = 1 << 16
+# bincount adds in doubles, which hold the sum of 2**21 digits exactly. Short blocks stay in cache.
+_SHORTEST_BLOCK, _LONGEST_BLOCK = 1 << 13, 1 << 20
 # An int64 holds the sum of 2**31 digits; carrying at a quarter of that leaves room to merge two such sums.
 _CARRY_AFTER = 1 << 29
 
@@ -46,9 +46,10 @@ class ExactSums:
     def add(self, keys: Sequence[Key], group: NDArray[np.intp], columns: Sequence[NDArray[Any]]) -> None:
         """Add `columns[c][i]` to column c of `keys[group[i]]`. Keys are distinct. Boolean columns count."""
         rows = self._rows_of(keys)
+        block = min(max(16 * len(rows), _SHORTEST_BLOCK), _LONGEST_BLOCK)  # each block visits every group
         for column, values in zip(range(self.width), columns, strict=True):
-            for start in range(0, len(group), _BLOCK):
-                self._add_block(rows, column, group[start : start + _BLOCK], values[start : start + _BLOCK])
+            for start in range(0, len(group), block):
+                self._add_block(rows, column, group[start : start + block], values[start : start + block])
         self._count_terms(len(group))
 
     def merge(self, other: "ExactSums") -> None:
@@ -86,8 +87,8 @@ class ExactSums:
             "lowest": self._lowest,
             "places": self._digits.shape[2],
             "terms": self._terms,
-            "digits": base64.b64encode(self._digits[: len(self)].astype("<i8").tobytes()).decode(),
-            "wild": base64.b64encode(self._wild[: len(self)].astype("<f8").tobytes()).decode(),
+            "digits": _packed(self._digits, "<i8"),
+            "wild": _packed(self._wild, "<f8"),
         }
 
     @classmethod
@@ -95,9 +96,8 @@ class ExactSums:
         sums = cls(plain["width"])
         sums._rows = {tuple(key): row for row, key in enumerate(plain["keys"])}
         sums._lowest, sums._terms = plain["lowest"], plain["terms"]
-        digits, wild = (bytearray(base64.b64decode(plain[name])) for name in ("digits", "wild"))
-        sums._digits = np.frombuffer(digits, "<i8").reshape(len(sums), sums.width, plain["places"])
-        sums._wild = np.frombuffer(wild, "<f8").reshape(len(sums), sums.width)
+        sums._digits = _unpacked(plain["digits"], "<i8", (len(sums), sums.width, plain["places"]))
+        sums._wild = _unpacked(plain["wild"], "<f8", (len(sums), sums.width))
         return sums
 
     def _add_block(self, rows: NDArray[np.intp], column: int, group: NDArray[np.intp], values: NDArray[Any]) -> None:
@@ -158,6 +158,19 @@ class ExactSums:
                 places = self._places(self._lowest + 1, carry.shape[2])
                 self._digits[:, :, places] += carry
             self._terms = 1
+
+
+def _packed(array: NDArray[Any], dtype: str) -> list[str]:
+    """The positions and the values of the entries that are not zero, which are few."""
+    used = np.flatnonzero(array)
+    return [base64.b64encode(each.tobytes()).decode() for each in (used.astype("<u4"), array.take(used).astype(dtype))]
+
+
+def _unpacked(packed: list[str], dtype: str, shape: tuple[int, ...]) -> NDArray[Any]:
+    used, values = map(base64.b64decode, packed)
+    array = np.zeros(shape, dtype)
+    array.put(np.frombuffer(used, "<u4"), np.frombuffer(values, dtype))
+    return array
 
 
 def _rounded(whole: int, unit: Fraction) -> float:

@@ -71,6 +71,9 @@ class ParquetOutput:
                     # Trying a dictionary on floats triples the cost of the whole file.
                     use_dictionary=[field.name for field in others if _repeats(field.type)],
                     dictionary_pagesize_limit=_DICTIONARY_BYTES,
+                    # The range of a float column seldom lets a reader skip rows, and finding it adds two thirds.
+                    write_statistics=[field.name for field in schema if not pa.types.is_floating(field.type)],
+                    write_batch_size=1 << 13,
                 )
             except pa.ArrowNotImplementedError as error:
                 self._file.close()
