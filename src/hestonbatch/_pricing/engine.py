@@ -65,7 +65,7 @@ def _spans(size: int, threads: int) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise(size * i // count for i in range(count + 1))]
 
 
-@np.errstate(over="ignore", invalid="ignore")
+@np.errstate(all="ignore")
 def _price_span(rows: Rows, tolerance: float, options: buffers.Options, priced: Priced, span: slice) -> Messages:
     numbers = {name: values[span] for name, values in rows.numbers.items()}
     messages = rows.rejected.part(span) if rows.rejected else Messages(span.stop - span.start)

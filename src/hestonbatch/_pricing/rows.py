@@ -24,8 +24,9 @@ class Messages:
 
     def add(self, rows: NDArray[np.intp], texts: str | Sequence[str] | NDArray[np.object_]) -> None:
         """Give each of `rows` its text, or all of them the one text, unless it has a message already."""
-        fresh = ~self.mask[rows]
-        if fresh.any():
+        fresh = np.flatnonzero(~self.mask[rows])
+        if len(fresh):
+            fresh = fresh[np.argsort(rows[fresh], kind="stable")]  # `part` searches them
             self.mask[rows] = True
             self._parts.append((rows[fresh], np.broadcast_to(np.asarray(texts, object), rows.shape)[fresh]))
 
@@ -38,7 +39,7 @@ class Messages:
         """A copy of the messages of the rows in `span`."""
         result = Messages(span.stop - span.start)
         for rows, texts in self._parts:
-            inside = (rows >= span.start) & (rows < span.stop)
+            inside = slice(*np.searchsorted(rows, (span.start, span.stop)))
             result.add(rows[inside] - span.start, texts[inside])
         return result
 
