@@ -52,12 +52,13 @@ class ExactSums:
                 self._add_block(rows, column, group[start : start + block], values[start : start + block])
         self._count_terms(len(group))
 
-    def merge(self, other: "ExactSums") -> None:
+    def merge(self, other: "ExactSums", columns: slice = slice(None), sign: int = 1) -> None:
+        """Add `sign` × `other` to these columns. A single column is added to each."""
         rows = self._rows_of(other._rows)
         places = self._places(other._lowest, other._digits.shape[2])
-        self._digits[rows, :, places] += other._digits[: len(rows)]
+        self._digits[rows, columns, places] += sign * other._digits[: len(rows)]
         with np.errstate(invalid="ignore"):
-            self._wild[rows] += other._wild[: len(rows)]
+            self._wild[rows, columns] += sign * other._wild[: len(rows)]
         self._count_terms(other._terms)
 
     def totals(self, keep: Sequence[int] | None = None) -> dict[Key, list[float]]:
@@ -100,7 +101,10 @@ class ExactSums:
         sums._wild = _unpacked(plain["wild"], "<f8", (len(sums), sums.width))
         return sums
 
-    def _add_block(self, rows: NDArray[np.intp], column: int, group: NDArray[np.intp], values: NDArray[Any]) -> None:
+    def _add_block(
+        self, rows: NDArray[np.intp], column: int | NDArray[np.intp], group: NDArray[np.intp], values: NDArray[Any]
+    ) -> None:
+        """Group g is held in row `rows[g]`, and in `column` or `column[g]`."""
         if values.dtype == np.bool_:
             units = self._places(0, 1).start
             self._digits[rows, column, units] += np.bincount(group[values], minlength=len(rows))
@@ -108,7 +112,7 @@ class ExactSums:
         finite = np.isfinite(values)
         if not finite.all():
             with np.errstate(invalid="ignore"):
-                np.add.at(self._wild[:, column], rows[group[~finite]], values[~finite])
+                np.add.at(self._wild.reshape(-1), (rows * self.width + column)[group[~finite]], values[~finite])
             values = np.where(finite, values, 0.0)
 
         # value = (high + middle / 2**32 + low / 2**64) × 2**(32 × place); each step below is exact.

@@ -37,7 +37,7 @@ class Layout:
         for field in self.schema:
             column = columns[field.name] if field.name in columns else pa.nulls(batch.num_rows, field.type)
             try:
-                conformed.append(column if column.type == field.type else _decoded(column).cast(field.type))
+                conformed.append(column if column.type == field.type else decoded(column).cast(field.type))
             except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
                 raise InputError(
                     f"{part.path}: column {field.name!r} cannot become {field.type}, as in the other files: {error}"
@@ -77,7 +77,7 @@ def make_layout(schemas: Sequence[tuple[Part, pa.Schema]], names: Sequence[str])
     folders = [partition_values(folder.parts) for folder in {PurePosixPath(name).parent for name in names}]
     fields, in_folder_names, warnings = [], [], []
     for name in order:
-        field = _united(holders[name])
+        field = united_field(holders[name])
         if all(name in each for each in folders) and _survives_in_folder_names(field, [each[name] for each in folders]):
             in_folder_names.append(name)
             continue
@@ -93,7 +93,7 @@ def make_layout(schemas: Sequence[tuple[Part, pa.Schema]], names: Sequence[str])
     return Layout(pa.schema(fields, metadata), tuple(in_folder_names), tuple(warnings))
 
 
-def _united(holders: Sequence[tuple[Part, pa.Field]]) -> pa.Field:
+def united_field(holders: Sequence[tuple[Part, pa.Field]]) -> pa.Field:
     first_part, united = holders[0]
     for part, field in holders[1:]:
         if field.type != united.type:
@@ -114,7 +114,7 @@ def _plain(kind: pa.DataType) -> pa.DataType:
     return pa.large_string() if pa.types.is_string_view(kind) else kind
 
 
-def _decoded(column: pa.Array) -> pa.Array:
+def decoded(column: pa.Array) -> pa.Array:
     if pa.types.is_dictionary(column.type):
         return column.dictionary.cast(_plain(column.type)).take(column.indices)
     return column.cast(_plain(column.type))
@@ -128,7 +128,7 @@ def _survives_in_folder_names(field: pa.Field, values: Sequence[str | None]) -> 
 
 
 def _all_equal(column: pa.Array, value: str | None) -> bool:
-    held = [None if each is None else str(each) for each in pc.unique(_decoded(column)).to_pylist()]
+    held = [None if each is None else str(each) for each in pc.unique(decoded(column)).to_pylist()]
     if pa.types.is_integer(column.type) and value is not None and value.isdecimal():
         value = str(int(value))  # month=03
     return held == [value] or (value is None and held == [""])

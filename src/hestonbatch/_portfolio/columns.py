@@ -24,6 +24,7 @@ RESULT_FIELDS = (
 )
 GREEK_FIELDS = tuple(pa.field(name, pa.float64()) for name in GREEKS)
 KEPT_PREFIX = "input_"
+KEPT_WARNING = "input columns are kept under new names, as theirs are taken: "
 
 _LABELS = {
     "status": arrays.from_texts(STATUS_LABELS),

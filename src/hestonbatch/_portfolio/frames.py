@@ -71,7 +71,7 @@ def price(
     options = BookOptions.of(market, valuation_date, columns, day_count, date_order, decimal, encoding)
     if isinstance(frame, str | os.PathLike):
         raise InputError(f"price takes {FRAMES}; for a file, call hestonbatch.run")
-    wanted = _possible_inputs(options)
+    wanted = possible_inputs(options)
     book = open_book(frame_source(frame, "the book", wanted), options, load_market(options), greeks=settings.greeks)
     plan = book.plan
     for warning in plan.notes.warnings:
@@ -94,7 +94,7 @@ def price(
     return cast(Frame, extend(frame, table, plan))
 
 
-def _possible_inputs(options: BookOptions) -> Wanted:
+def possible_inputs(options: BookOptions) -> Wanted:
     """Other columns never leave their frame, so they cost nothing and keep even types that Arrow lacks."""
     known = known_keys(SYNONYMS, options.columns)
     return lambda name: key(name) in known or key(name.removeprefix(KEPT_PREFIX)) in known

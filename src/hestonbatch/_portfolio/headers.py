@@ -62,9 +62,12 @@ _HINTS: Vocabulary = {
     "exercise": ("style",),
 }
 
+# The columns of a scenario file, but for `days`.
+SHIFTS = ("spot_return", "vol_shift", "rate_shift", "dividend_shift", "sigma_shift", "rho_shift")
+
 # The inputs that may be given in percent. A strike in percent would be of the spot, which is another thing.
 FRACTIONS = frozenset(
-    ("rate", "dividend_yield", "discount_factor", "v0", "kappa", "theta", "sigma", "rho", "vol_risk_premium")
+    ("rate", "dividend_yield", "discount_factor", "v0", "kappa", "theta", "sigma", "rho", "vol_risk_premium", *SHIFTS)
 )
 _NEVER_SUGGESTED = ("price", "volatility")
 _LISTED = 40

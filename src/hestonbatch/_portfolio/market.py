@@ -1,13 +1,11 @@
 """The market file: spots, curves and model parameters by underlying, and their join to a book's rows."""
 
 import hashlib
-from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from hestonbatch._errors import InputError
@@ -16,7 +14,8 @@ from hestonbatch._portfolio.arrays import Indices
 from hestonbatch._portfolio.curves import Curve, Tenors
 from hestonbatch._portfolio.headers import SYNONYMS, Headers, listing, mapping_advice
 from hestonbatch._portfolio.options import BookOptions
-from hestonbatch._portfolio.tables import SmallTable, tidy
+from hestonbatch._portfolio.tables import SmallTable
+from hestonbatch._portfolio.tickers import Tickers
 from hestonbatch._pricing.names import MODEL
 from hestonbatch._pricing.rows import Floats, Mask, Messages
 
@@ -55,14 +54,8 @@ class Market:
         self.inputs = tuple(name for name in MARKET_INPUTS if table.headers.find(name) is not None)
         self._review_columns(table)
 
-        self._keys = sorted(set(tickers) - {""})
-        self._key_array = arrays.from_texts(self._keys)
-        spellings = Counter(map(_loose, self._keys))
-        self._loose_places = {_loose(key): i for i, key in enumerate(self._keys) if spellings[_loose(key)] == 1}
-        if alike := [key for key in self._keys if spellings[_loose(key)] > 1]:
-            self.notes.warnings.append(f"in {self.name}, {listing(alike)} are taken for different underlyings")
-        index = {key: place for place, key in enumerate([*self._keys, ""])}
-        places = np.array([index[ticker] for ticker in tickers], np.intp)
+        self._tickers = Tickers(table, tickers)
+        self._keys, places = self._tickers.keys, self._tickers.own_places(tickers)
         self._refuse_orphans(places, columns)
         count = len(self._keys) + 1
 
@@ -93,21 +86,17 @@ class Market:
     def locate(self, underlying: pa.Array, rejected: Messages) -> Indices:
         """The place of each row. A row with none is rejected."""
         codes, tickers = arrays.distinct(underlying)
-        unknown = len(self._keys)
-        found = np.append(arrays.to_floats(pc.index_in(tickers, self._key_array)), unknown)
-        missed = np.isnan(found)
-        if missed.any():
-            others = tickers.filter(arrays.from_mask(missed[:-1])).to_pylist()
-            found[missed] = [self._loose_places.get(_loose(ticker), unknown) for ticker in others]
+        found = self._tickers.find(tickers)
 
         def message(code: int) -> str:
             if code == len(tickers):
                 return "underlying is null, so there is no market row for it"
             return f"no market row for {arrays.shortened(tickers[code].as_py())}"
 
-        if missed.any() or underlying.null_count:
-            arrays.reject(rejected, codes, found == unknown, message)
-        return found.astype(np.intp).take(codes)
+        unknown = found == len(self._keys)
+        if unknown[:-1].any() or underlying.null_count:
+            arrays.reject(rejected, codes, unknown, message)
+        return found.take(codes)
 
     def numbers(self, names: Iterable[str], places: Indices, maturity: Floats, rejected: Messages) -> dict[str, Floats]:
         """These inputs for each row, with curves read at its maturity. A row that needs a faulty cell is rejected."""
@@ -123,6 +112,11 @@ class Market:
                 if curve.faults is not None:
                     _reject(rejected, curve.faults, segments, np.isnan(found[name]) & (maturity >= 0))
         return found
+
+    @property
+    def curved(self) -> tuple[str, ...]:
+        """The inputs that depend on a row's maturity."""
+        return tuple(self._curves)
 
     def currencies(self, places: Indices) -> pa.Array:
         return arrays.from_codes(self._currency_codes.take(places), self._currency_labels)
@@ -230,10 +224,6 @@ class Market:
         ]
         more = f" and {len(conflicts) - len(shown):,} more" if len(conflicts) > len(shown) else ""
         raise InputError(f"{self.name}: duplicate rows conflict in {name} for {', '.join(shown)}{more}; {advice}")
-
-
-def _loose(ticker: str) -> str:
-    return tidy(ticker).casefold()
 
 
 def _by_group(faults: Messages, groups: Indices, count: int, describe: Callable[[int], str]) -> Texts:

@@ -18,7 +18,7 @@ from hestonbatch._pricing.rows import Floats, Mask, Messages
 TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 SECONDS_PER_DAY = 86_400
 
-_DURATIONS = ("maturity", "days_to_maturity")
+_DURATIONS = ("maturity", "days_to_maturity", "days")
 # Nobody groups the thousands of these, so 1.975 is never 1975.
 _SMALL = FRACTIONS | {"maturity", "tenor"}
 _SIMPLE = r"^-?\d{1,30}([.,]\d{1,60})?([eE][+-]?\d{1,2})?$"

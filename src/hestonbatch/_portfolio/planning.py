@@ -131,9 +131,7 @@ def _input_fields(binding: Binding, retyped: dict[int, pa.DataType], added: list
     names = columns.make_room([field.name for field in fields], [field.name for field in added])
     moves = [f"{field.name!r} as {name!r}" for field, name in zip(fields, names, strict=True) if field.name != name]
     if moves:
-        binding.notes.warnings.append(
-            f"input columns are kept under new names, as theirs are taken: {', '.join(moves)}"
-        )
+        binding.notes.warnings.append(columns.KEPT_WARNING + ", ".join(moves))
     return [
         field.with_name(name).with_type(retyped.get(at, field.type))
         for at, (field, name) in enumerate(zip(fields, names, strict=True))

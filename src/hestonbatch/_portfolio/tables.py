@@ -4,17 +4,18 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from hestonbatch._errors import InputError
-from hestonbatch._portfolio import arrays, numbers
+from hestonbatch._portfolio import arrays, dates, numbers
 from hestonbatch._portfolio.formats import open_source
 from hestonbatch._portfolio.frame_sources import is_a
 from hestonbatch._portfolio.headers import FRACTIONS, Headers, Vocabulary, in_percent, known_keys
 from hestonbatch._portfolio.notes import Notes
 from hestonbatch._portfolio.options import BookOptions
 from hestonbatch._portfolio.sources import SCAN_ROWS, reading
-from hestonbatch._pricing.rows import Floats, Messages
+from hestonbatch._pricing.rows import Floats, Mask, Messages
 
 
 def wrong_type(source: str, header: str, kind: pa.DataType, name: str, wanted: str) -> InputError:
@@ -55,19 +56,22 @@ class SmallTable:
             if opened.delimiter and len(faults := batch.columns[-1].drop_null()):
                 raise InputError(f"{self.name}: {faults[0].as_py()}")
 
-    def texts(self, name: str, *, required: bool = False) -> list[str] | None:
-        """An input's tidy text, empty for null. None if it has no column."""
+    def texts(self, name: str, *, required: bool = False, titles: bool = False) -> list[str] | None:
+        """An input's tidy text, empty for null. None if it has no column.
+
+        `titles` are for people to read: they are only trimmed, and may be dates.
+        """
         position = self.headers.find(name, required=required)
         if position is None:
             if required:
                 raise self.headers.missing({name: self.headers.likeliest(name)})
             return None
         field = self._field(name, position)
-        if not is_label(field.type):
+        if not (is_label(field.type) or (titles and dates.is_temporal(field.type))):
             raise wrong_type(self.name, field.name, field.type, name, "text")
         with reading(self.name):
             pieces = [arrays.distinct_texts(batch.column(position)) for batch in self._batches]
-        tidied = [(codes, list(map(tidy, texts))) for codes, texts in pieces]
+        tidied = [(codes, texts if titles else list(map(tidy, texts))) for codes, texts in pieces]
         return [texts[code] for codes, texts in tidied for code in codes.tolist()]
 
     def numbers(self, names: Iterable[str]) -> dict[str, tuple[Floats, Messages]]:
@@ -96,6 +100,17 @@ class SmallTable:
                 reader = numbers.NumberReader(name, survey.label, survey.percent, marks=marks[name])
                 result[name] = reader.read(columns[name], faults), faults
         return result
+
+    def filled(self, position: int) -> Mask:
+        """The rows that have something in a column. A NaN is something; text that is blank is not."""
+        masks = [np.zeros(0, np.bool_)]
+        with reading(self.name):
+            for batch in self._batches:
+                column = arrays.plain(batch.column(position))
+                masks.append(
+                    arrays.to_mask((arrays.trimmed(column) if arrays.is_text(column.type) else column).is_valid())
+                )
+        return np.concatenate(masks)
 
     def _field(self, name: str, position: int) -> pa.Field:
         field = self._schema.field(position)
