@@ -1,4 +1,4 @@
-"""Revalue a dataset on Ray. It needs `pip install 'hestonbatch[ray]'` on every node.
+"""Revalue a dataset on Ray. Every node needs hestonbatch with its `ray` extra.
 
     RAY_ADDRESS=auto python pipelines/ray_job.py /shared/book /shared/book.priced
     ray job submit --working-dir pipelines -- python ray_job.py /shared/book /shared/book.priced

@@ -139,5 +139,5 @@ def test_the_command_starts_its_own_instance_and_a_stop_cleans_up(tmp_path):
 def test_without_ray_the_message_names_the_extra(tmp_path, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "ray", None)
     assert main(["run", str(write(book(3), tmp_path / "book.parquet")), "--engine", "ray"]) == 1
-    assert "hestonbatch[ray]" in capsys.readouterr().err
+    assert "pip install '.[ray]'" in capsys.readouterr().err
     assert os.listdir(tmp_path) == ["book.parquet"]

@@ -63,10 +63,10 @@ class RayEngine:
 def _task() -> Callable[..., Any]:
     # Nested, so that Ray ships its code and a worker with another release can still say so.
     def hestonbatch_task(version: str, function: bytes, item: Any) -> tuple[Exception | None, Any]:
-        import hestonbatch
+        from hestonbatch._version import __version__ as installed
 
-        if hestonbatch.__version__ != version:
-            return EngineError(f"a Ray worker has hestonbatch {hestonbatch.__version__}, not {version}"), None
+        if installed != version:
+            return EngineError(f"a Ray worker has hestonbatch {installed}, not {version}"), None
         try:
             return None, pickle.loads(function)(item)
         except (InputError, OSError) as failure:  # as a value, since Ray would wrap it in a traceback
@@ -81,6 +81,6 @@ def ray_engine(cores: int) -> Iterator[RayEngine]:
     try:
         import ray
     except ImportError:
-        raise EngineError("the ray engine needs Ray: pip install 'hestonbatch[ray]'") from None
+        raise EngineError("the ray engine needs Ray: in hestonbatch's checkout, run pip install '.[ray]'") from None
     with nullcontext() if ray.is_initialized() else ray_session(ray, cores):
         yield RayEngine(ray)
