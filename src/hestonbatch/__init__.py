@@ -15,22 +15,40 @@ if _TYPE_CHECKING:
     from hestonbatch._job.summary import RunSummary
     from hestonbatch._portfolio.frames import price
     from hestonbatch._pricing.arrays import PricedArrays, price_arrays
+    from hestonbatch._pricing.functions import Probabilities, characteristic_function, probabilities
+    from hestonbatch._pricing.methods import AndersenPiterbarg, Contour, Cos, ExpFitted, Heston1993
 
 _HOMES = {
+    "AndersenPiterbarg": "_pricing.methods",
+    "Contour": "_pricing.methods",
+    "Cos": "_pricing.methods",
+    "ExpFitted": "_pricing.methods",
+    "Heston1993": "_pricing.methods",
     "PricedArrays": "_pricing.arrays",
+    "Probabilities": "_pricing.functions",
     "RunSummary": "_job.summary",
+    "characteristic_function": "_pricing.functions",
     "price": "_portfolio.frames",
     "price_arrays": "_pricing.arrays",
+    "probabilities": "_pricing.functions",
     "run": "_job.run",
 }
 
 __all__ = [
+    "AndersenPiterbarg",
+    "Contour",
+    "Cos",
+    "ExpFitted",
+    "Heston1993",
     "InputError",
     "PricedArrays",
+    "Probabilities",
     "RunSummary",
     "__version__",
+    "characteristic_function",
     "price",
     "price_arrays",
+    "probabilities",
     "run",
 ]
 

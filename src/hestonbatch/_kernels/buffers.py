@@ -35,6 +35,18 @@ class Inputs(NamedTuple):
     """Both rates are 0, and `discount_factor` stands for them. Otherwise that is 1."""
 
 
+class Choices(NamedTuple):
+    """See `Choices` in methods/interface.pxd. A rule is an array of [(node, weight), size]."""
+
+    nodes: int = 0
+    rule: int = 0
+    control_variate: int = 0
+    width: float = 0.0
+    original_form: bool = False
+    panel: Floats | None = None
+    laguerre: Sequence[Floats] = ()
+
+
 class Options(NamedTuple):
     """See `Options` in methods/interface.pxd."""
 
@@ -43,6 +55,7 @@ class Options(NamedTuple):
     frequencies: Floats
     fine: Floats
     coarse: Floats
+    choices: Choices
 
 
 class Outputs(NamedTuple):

@@ -116,7 +116,7 @@ def price_arrays(
     """
     settings = Settings.of(method=method, tolerance=tolerance, greeks=greeks, threads=threads)
     given = {"strike": strike, "maturity": maturity, "v0": v0, "kappa": kappa, "theta": theta, "sigma": sigma}
-    given |= {"rho": rho} | _market(spot, rate, dividend_yield, forward, discount_factor)
+    given |= {"rho": rho} | market_inputs(spot, rate, dividend_yield, forward, discount_factor)
     optional = {"vol_risk_premium": vol_risk_premium, "quantity": quantity, "multiplier": multiplier}
     given |= {name: values for name, values in optional.items() if values is not None}
 
@@ -153,7 +153,7 @@ def flatten(values: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
     return np.broadcast_to(values, shape).reshape(-1)
 
 
-def _market(
+def market_inputs(
     spot: ArrayLike | None,
     rate: ArrayLike | None,
     dividend_yield: ArrayLike | None,

@@ -84,7 +84,7 @@ def _price_span(rows: Rows, tolerance: float, options: buffers.Options, priced: 
         missed_greeks=np.zeros(messages.size if priced.greeks else 0, np.int32),
         greeks=[values[span] for values in priced.greeks.values()],
     )
-    kernels().price(_inputs(rows.is_call[span], messages.mask, numbers), options, outputs)
+    kernels().price(kernel_inputs(rows.is_call[span], messages.mask, numbers), options, outputs)
 
     value = priced.value[span]
     value[:] = outputs.price
@@ -99,7 +99,7 @@ def _price_span(rows: Rows, tolerance: float, options: buffers.Options, priced: 
     return messages
 
 
-def _inputs(is_call: Mask, skip: Mask, numbers: dict[str, Floats]) -> buffers.Inputs:
+def kernel_inputs(is_call: Mask, skip: Mask, numbers: dict[str, Floats]) -> buffers.Inputs:
     on_forward = "forward" in numbers
     if on_forward:  # an asset that yields the discount rate has its forward for a spot
         numbers = numbers | {"spot": numbers["forward"]}

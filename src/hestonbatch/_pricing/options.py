@@ -1,11 +1,15 @@
 """Translate settings into what the kernels take."""
 
-from hestonbatch._kernels import rules
-from hestonbatch._kernels.buffers import Options
+from hestonbatch._kernels import gauss, rules
+from hestonbatch._kernels.buffers import Choices, Options
+from hestonbatch._pricing.methods import CONTROL_VARIATES, RULES, AndersenPiterbarg, Cos, ExpFitted, Heston1993, Method
 from hestonbatch._pricing.names import METHOD_LABELS
 from hestonbatch._pricing.settings import Settings
 
 METHOD_CODES = {name: code for code, name in enumerate((*METHOD_LABELS, "auto"))}
+
+PANEL_NODES = 16  # of an adaptive rule: whole vectors in every build, and three waves to rounding
+LAGUERRE_SIZES = (32, 64, 128, 256, 512)  # tried in turn where no size is given
 
 
 def kernel_options(settings: Settings) -> Options:
@@ -15,4 +19,30 @@ def kernel_options(settings: Settings) -> Options:
         frequencies=rules.FREQUENCIES,
         fine=rules.load(64),
         coarse=rules.load(48),
+        choices=_choices(settings.method),
     )
+
+
+def _choices(method: Method) -> Choices:
+    match method:
+        case ExpFitted():
+            return Choices(nodes=method.nodes, control_variate=CONTROL_VARIATES.index(method.control_variate))
+        case AndersenPiterbarg():
+            sizes = (method.nodes,) if method.nodes else LAGUERRE_SIZES
+            return Choices(
+                nodes=method.nodes or 0,
+                rule=RULES.index(method.rule),
+                control_variate=CONTROL_VARIATES.index(method.control_variate),
+                panel=gauss.lobatto(PANEL_NODES),
+                laguerre=[gauss.laguerre(size) for size in sizes] if method.rule == "gauss-laguerre" else [],
+            )
+        case Cos():
+            return Choices(nodes=method.terms or 0, width=method.width or 0.0)
+        case Heston1993():
+            return Choices(
+                nodes=method.nodes or 0,
+                original_form=method.form == "original",
+                panel=gauss.legendre(PANEL_NODES),
+                laguerre=[gauss.laguerre(method.nodes)] if method.nodes else [],
+            )
+    return Choices()

@@ -1,7 +1,13 @@
-from hestonbatch._kernels.buffers import Inputs, Options, Outputs
+from hestonbatch._kernels.buffers import Floats, Inputs, Options, Outputs
 
 def price(inputs: Inputs, settings: Options, outputs: Outputs) -> None:
     """Fill `outputs` at the rows that are not skipped, without the GIL. Those rows must be valid."""
+
+def probabilities(inputs: Inputs, settings: Options, p1: Floats, p2: Floats, error: Floats) -> None:
+    """Likewise fill in Heston's P1 and P2, and the larger of their errors. The method must be heston-1993."""
+
+def characteristic(inputs: Inputs, re: Floats, im: Floats) -> None:
+    """Likewise replace each z = re + i·im by ln φ(z), or by NaN where the expectation does not exist."""
 
 def elementary(name: str, re: float, im: float) -> complex:
     """One value of exp, log, cexpm1, clog1p or normal_cdf, so that tests can hold them to their stated errors."""

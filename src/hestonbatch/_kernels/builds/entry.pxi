@@ -3,11 +3,12 @@
 from libc.stdint cimport int8_t, int32_t, uint8_t
 
 from hestonbatch._kernels.book.block cimport INPUT_COUNT
+from hestonbatch._kernels.book.functions cimport book_characteristic, book_probabilities
 from hestonbatch._kernels.book.loop cimport Book, Results, price_book
 from hestonbatch._kernels.greeks.assembly cimport GREEK_COUNT
 from hestonbatch._kernels.maths.elementary cimport cexpm1, clog1p, vexp, vlog
 from hestonbatch._kernels.maths.simd cimport MAX_NODES, csplat, cvec, lane, splat
-from hestonbatch._kernels.methods.interface cimport Options, Rule
+from hestonbatch._kernels.methods.interface cimport MAX_LAGUERRE_RULES, Choices, Options, Rule
 from hestonbatch._kernels.model.black cimport normal_cdf
 
 ctypedef fused Item:
@@ -28,6 +29,25 @@ cdef Rule rule_of(const double[:, :, ::1] table, Py_ssize_t frequencies) except 
     return Rule(table.shape[2], &table[0, 0, 0])
 
 
+cdef Rule plain_rule_of(const double[:, ::1] table) except *:
+    if table.shape[0] != 2 or table.shape[1] == 0:
+        raise ValueError("a rule has the wrong shape")
+    return Rule(table.shape[1], &table[0, 0])
+
+
+cdef Choices choices_of(given) except *:
+    cdef Choices choices
+    choices.nodes, choices.rule, choices.control_variate = given.nodes, given.rule, given.control_variate
+    choices.width, choices.original_form = given.width, given.original_form
+    choices.panel = Rule(0, NULL) if given.panel is None else plain_rule_of(given.panel)
+    choices.laguerre_count = len(given.laguerre)
+    if choices.laguerre_count > MAX_LAGUERRE_RULES or choices.panel.size > MAX_NODES // 2:
+        raise ValueError("the rules are too many or too large")
+    for i in range(choices.laguerre_count):
+        choices.laguerre[i] = plain_rule_of(given.laguerre[i])
+    return choices
+
+
 cdef Options options_of(settings) except *:
     # The result points into arrays that `settings` keeps alive.
     cdef const double[::1] frequencies = settings.frequencies
@@ -36,28 +56,35 @@ cdef Options options_of(settings) except *:
     options.frequencies, options.frequency_count = &frequencies[0], frequencies.shape[0]
     options.fine = rule_of(settings.fine, frequencies.shape[0])
     options.coarse = rule_of(settings.coarse, frequencies.shape[0])
+    options.choices = choices_of(settings.choices)
     return options
 
 
-def price(inputs, settings, outputs):
+cdef Book book_of(inputs) except *:
+    # The result points into arrays that `inputs` keeps alive.
     cdef const uint8_t[:] is_call = inputs.is_call
     cdef const uint8_t[::1] skip = inputs.skip
     cdef const double[:] column
-    cdef Py_ssize_t rows = is_call.shape[0]
     cdef Book book
-    cdef Results results
-    cdef Options options = options_of(settings)
-    if rows == 0:
-        return
-    if skip.shape[0] != rows or any(len(numbers) != rows for numbers in inputs.numbers):
+    book.rows = is_call.shape[0]
+    if skip.shape[0] != book.rows or any(len(numbers) != book.rows for numbers in inputs.numbers):
         raise ValueError("the buffers differ in length")
-    book.rows, book.skip = rows, &skip[0]
+    book.skip = &skip[0]
     book.on_forward, book.has_discount = inputs.on_forward, inputs.has_discount
     book.is_call.data, book.is_call.stride = <const char*>&is_call[0], is_call.strides[0]
     for i in range(INPUT_COUNT):
         column = inputs.numbers[i]
         book.inputs[i].data, book.inputs[i].stride = <const char*>&column[0], column.strides[0]
+    return book
 
+
+def price(inputs, settings, outputs):
+    cdef Py_ssize_t rows = len(inputs.is_call)
+    if rows == 0:
+        return
+    cdef Book book = book_of(inputs)
+    cdef Options options = options_of(settings)
+    cdef Results results
     results.price = start_of[double](outputs.price, rows)
     results.error = start_of[double](outputs.error, rows)
     results.inaccurate = start_of[int8_t](outputs.inaccurate, rows)
@@ -74,6 +101,30 @@ def price(inputs, settings, outputs):
             results.greeks[i] = start_of[double](outputs.greeks[i], rows)
     with nogil:
         price_book(&book, &options, &results)
+
+
+def probabilities(inputs, settings, p1, p2, error):
+    cdef Py_ssize_t rows = len(inputs.is_call)
+    if rows == 0:
+        return
+    cdef Book book = book_of(inputs)
+    cdef Options options = options_of(settings)
+    cdef double* first = start_of[double](p1, rows)
+    cdef double* second = start_of[double](p2, rows)
+    cdef double* errors = start_of[double](error, rows)
+    with nogil:
+        book_probabilities(&book, &options, first, second, errors)
+
+
+def characteristic(inputs, re, im):
+    cdef Py_ssize_t rows = len(inputs.is_call)
+    if rows == 0:
+        return
+    cdef Book book = book_of(inputs)
+    cdef double* real = start_of[double](re, rows)
+    cdef double* imaginary = start_of[double](im, rows)
+    with nogil:
+        book_characteristic(&book, real, imaginary)
 
 
 def elementary(str name, double re, double im):

@@ -3,12 +3,16 @@
 from libc.math cimport INFINITY, NAN, sqrt
 
 from hestonbatch._kernels.maths.simd cimport lane, splat
+from hestonbatch._kernels.methods.andersen_piterbarg cimport andersen_piterbarg
 from hestonbatch._kernels.methods.bounds cimport moment_bound, simple_bound
 from hestonbatch._kernels.methods.contour cimport contour
-from hestonbatch._kernels.methods.fitted cimport Quadrature, fitted, within_reach
-from hestonbatch._kernels.methods.interface cimport AUTO, CLOSED_FORM, CONTOUR, EXP_FITTED, Estimate, Options, Row
+from hestonbatch._kernels.methods.cos cimport cosine_series
+from hestonbatch._kernels.methods.fitted cimport Quadrature, fitted, fitted_alone, within_reach
+from hestonbatch._kernels.methods.heston_1993 cimport heston_1993
+from hestonbatch._kernels.methods.interface cimport (
+    ANDERSEN_PITERBARG, AUTO, CLOSED_FORM, CONTOUR, COS, EXP_FITTED, HESTON_1993, Estimate, Options, Row)
 from hestonbatch._kernels.model.black cimport black_time_value
-from hestonbatch._kernels.model.characteristic cimport choose_form
+from hestonbatch._kernels.model.characteristic cimport choose_form, use_exact_form
 from hestonbatch._kernels.model.riccati cimport Nodes
 
 cdef extern from *:
@@ -62,14 +66,24 @@ cdef inline void estimate(
         closed_form(row, bound, result)
         return
 
-    cdef double expansion_error = choose_form(&row.model, options.tolerance)
+    cdef double expansion_error = 0
+    if options.method == AUTO or options.method == EXP_FITTED or options.method == CONTOUR:
+        expansion_error = choose_form(&row.model, options.tolerance)
+    else:  # so that the classical methods check the expansion too
+        use_exact_form(&row.model)
     if options.method == AUTO:
         automatic(row, options, nodes, sums, result)
     elif options.method == EXP_FITTED:
-        fitted(row, options, nodes, sums, result)
+        fitted_alone(row, options, nodes, result)
     elif options.method == CONTOUR:
         if not is_worthless(row, result):
             contour(row, options, nodes, result)
+    elif options.method == ANDERSEN_PITERBARG:
+        andersen_piterbarg(row, options, nodes, result)
+    elif options.method == COS:
+        cosine_series(row, options, nodes, result)
+    elif options.method == HESTON_1993:
+        heston_1993(row, options, nodes, result)
     result.error += expansion_error
 
     if not (abs(result.value) < INFINITY and result.error >= 0):  # overflow: only the bounds are known

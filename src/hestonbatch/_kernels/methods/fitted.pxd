@@ -8,6 +8,7 @@ from libc.math cimport INFINITY, M_PI
 
 from hestonbatch._kernels.maths.elementary cimport decayed, polar
 from hestonbatch._kernels.maths.simd cimport LANES, MAX_VECTORS, csplat, cvec, lane, load, splat, stage, total, vec
+from hestonbatch._kernels.methods.control_variates cimport control_value, control_variance
 from hestonbatch._kernels.methods.interface cimport EXP_FITTED, Estimate, Options, Row, Rule
 from hestonbatch._kernels.model.characteristic cimport evaluate_on_line
 from hestonbatch._kernels.model.riccati cimport Nodes
@@ -15,6 +16,8 @@ from hestonbatch._kernels.model.riccati cimport Nodes
 cdef extern from *:
     # The estimate is this many times the two rules' difference, plus this many times their last terms.
     const double FITTED_SAFETY "10.0"
+    # That suits the better rule of the two. The other's error has been seen at twice the estimate.
+    const double COARSE_CAUTION "4.0"
 
 cdef struct Cursor:  # how far one rule has got
     const double* x
@@ -135,3 +138,19 @@ cdef inline void fitted(
     result.control_variance = row.control_variance
     result.frequency = options.frequencies[row.frequency]
     result.scaling = sums.scaling
+
+
+cdef inline stage fitted_alone(const Row* row, const Options* options, Nodes* nodes, Estimate* result) noexcept nogil:
+    # With the control variate that was asked for. Either rule may give the price, and the other checks it.
+    cdef Quadrature sums
+    cdef double caution = 1
+    cdef Row own_row = row[0]
+    cdef Options own_options = options[0]
+    own_row.control_variance = control_variance(row, options.choices.control_variate)
+    own_row.control_value = control_value(row, own_row.control_variance)
+    if options.choices.nodes == options.coarse.size:
+        own_options.fine, own_options.coarse = options.coarse, options.fine
+        caution = COARSE_CAUTION
+    own_options.tolerance /= caution
+    fitted(&own_row, &own_options, nodes, &sums, result)
+    result.error *= caution

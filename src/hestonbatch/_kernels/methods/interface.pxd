@@ -9,9 +9,28 @@ from hestonbatch._kernels.model.characteristic cimport Model
 cdef enum:  # the order of METHOD_LABELS in _pricing/names.py, and then the default
     CLOSED_FORM, EXP_FITTED, CONTOUR, ANDERSEN_PITERBARG, COS, HESTON_1993, AUTO
 
+cdef enum:  # the order of RULES in _pricing/methods.py
+    TRAPEZOID, SIMPSON, GAUSS_LOBATTO, GAUSS_LAGUERRE
+
+cdef enum:  # the order of CONTROL_VARIATES there
+    MATCHED, MEAN_VARIANCE, INITIAL_VARIANCE, SECOND_CUMULANT, NO_CONTROL_VARIATE
+
+cdef enum:
+    MAX_LAGUERRE_RULES = 5
+
 cdef struct Rule:
-    int size  # nodes, a multiple of 8
-    const double* table  # [frequency][node, weight][size]
+    int size  # nodes; in a fitted rule, a multiple of 8
+    const double* table  # [node, weight][size]; a fitted rule has one such for each frequency
+
+cdef struct Choices:  # a method's own settings. The default has none, and greeks heed none.
+    int nodes  # or terms; 0 leaves the method to refine itself
+    int rule
+    int control_variate
+    double width  # half of COS's range, in standard deviations; 0 leaves it to the method
+    bint original_form
+    Rule panel  # for adaptive quadrature, on [−1, 1]
+    Rule laguerre[MAX_LAGUERRE_RULES]  # to be tried in turn; the weights include e^x
+    int laguerre_count
 
 cdef struct Options:
     int method
@@ -20,6 +39,7 @@ cdef struct Options:
     Rule coarse  # the one that checks it
     const double* frequencies  # 0, then a geometric sequence
     int frequency_count
+    Choices choices
 
 cdef struct Row:
     Model model
@@ -39,3 +59,13 @@ cdef struct Estimate:
     double control_variance  # these three are NaN unless the method sets them
     double frequency
     double scaling
+
+
+cdef inline double asset_share(const Row* row) noexcept nogil:
+    # F/max(F, K)
+    return 1.0 if row.mu > 0 else row.damping * row.damping
+
+
+cdef inline double cash_share(const Row* row) noexcept nogil:
+    # K/max(F, K)
+    return row.damping * row.damping if row.mu > 0 else 1.0

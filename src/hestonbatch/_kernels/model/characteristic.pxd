@@ -29,6 +29,17 @@ cdef inline void use_gatheral(Model* model) noexcept nogil:
     model.mend = model.a > 2 * reach or reach < 1e-30
 
 
+cdef inline void use_exact_form(Model* model) noexcept nogil:
+    # Gatheral's form, with ln φ good to its last few bits wherever it is evaluated.
+    model.taylor, model.mend = False, True
+
+
+cdef inline double second_cumulant(const Model* model) noexcept nogil:
+    # The variance of ln S_T. Every s in ln φ comes with a z, so the expansion below has the term in z² exactly.
+    return (model.w - model.rho * model.s * skew_term(model.k, model.v, model.a)
+            + 0.25 * model.s * model.s * curvature_term(model.k, model.v, model.a))
+
+
 cdef inline double choose_form(Model* model, double tolerance) noexcept nogil:
     # Use the expansion in s where its error is under a hundredth of the tolerance, and return that error.
     #
