@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from hestonbatch._cli import run
+from hestonbatch._cli import compare, run, stress
 from hestonbatch._cli.console import say
 from hestonbatch._cli.flags import UsageError, spread_columns
 from hestonbatch._errors import InputError
@@ -18,7 +18,7 @@ from hestonbatch._version import __version__
 
 # Each has NAME, HELP, add_arguments(parser) and execute(arguments) -> exit code. None imports numpy or Arrow
 # before it executes, so that --help is quick.
-COMMANDS = (run,)
+COMMANDS = (run, compare, stress)
 
 FAILED = 1
 
