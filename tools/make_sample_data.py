@@ -1,10 +1,12 @@
-"""Write the synthetic books in sample_data/. Every name and number in them is made up, from a fixed seed.
+"""Write the synthetic books and scenarios in sample_data/. Every name and number in them is made up, from a fixed seed.
 
     python -m tools.make_sample_data [FOLDER]
 
 portfolio.parquet  10,000 positions that carry their own market data and model parameters
 positions.csv      300 positions as a desk exports them: tickers, expiry dates, sides
 market.csv         spots, rate and dividend curves and model parameters for positions.csv
+ladder.csv         scenarios: a grid of spot and volatility shocks, the same for every underlying
+daily_moves.csv    scenarios: 250 days of correlated, fat-tailed moves in each underlying
 """
 
 import csv
@@ -28,6 +30,13 @@ ZERO_RATES = {
 DIVIDEND_SHAPE = (0.8, 1.15, 1.0, 0.98, 0.95)
 MONTHS_TO_EXPIRY = (1, 2, 3, 4, 6, 9, 12, 18, 24, 36)
 DESKS = ("flow", "structured", "volatility")
+LADDER_SPOTS = (-20, -15, -10, -5, 0, 5, 10, 15, 20)  # percent
+LADDER_VOLS = (-10, -5, 0, 5, 10)  # points
+DAYS = 250
+TRADING_DAYS = 252
+MARKET_LOADING = 0.8
+DEGREES_OF_FREEDOM = 5
+DAILY_RATE_MOVE = 0.0005
 
 
 class Underlying(NamedTuple):
@@ -138,6 +147,37 @@ def write_market(path: Path) -> None:
     write_csv(path, rows)
 
 
+def write_ladder(path: Path) -> None:
+    rows = [
+        {"scenario": f"S{spot:+d}% V{vol:+d}", "spot_return": spot / 100, "vol_shift": vol / 100}
+        for spot in LADDER_SPOTS
+        for vol in LADDER_VOLS
+    ]
+    write_csv(path, rows)
+
+
+def write_daily_moves(path: Path) -> None:
+    """Student-t returns with one common factor. Each volatility moves with its spot, by the underlying's own rho."""
+    random = np.random.default_rng([SEED, DAYS])
+    rows = []
+    for day in range(1, DAYS + 1):
+        size = np.sqrt((DEGREES_OF_FREEDOM - 2) / random.chisquare(DEGREES_OF_FREEDOM) / TRADING_DAYS)
+        common = random.normal()
+        rates = {currency: random.normal(0, DAILY_RATE_MOVE) for currency in ZERO_RATES}
+        for underlying in UNDERLYINGS:
+            spot = MARKET_LOADING * common + np.sqrt(1 - MARKET_LOADING**2) * random.normal()
+            vol = underlying.rho * spot + np.sqrt(1 - underlying.rho**2) * random.normal()
+            shocks = {
+                "spot_return": np.expm1(np.sqrt(underlying.v0) * size * spot),
+                # √v moves by σ/2 a year. The shift reaches √theta too, which moves less, so half of that is taken.
+                "vol_shift": underlying.sigma / 4 * size * vol,
+                "rate_shift": rates[underlying.currency],
+            }
+            texts = {name: f"{shock:.5f}" for name, shock in shocks.items()}
+            rows.append({"scenario": f"day {day:03d}", "underlying": underlying.name} | texts | {"days": 1})
+    write_csv(path, rows)
+
+
 def write_csv(path: Path, rows: list[dict]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
@@ -150,6 +190,8 @@ def main(folder: Path) -> None:
     write_portfolio(folder / "portfolio.parquet")
     write_positions(folder / "positions.csv")
     write_market(folder / "market.csv")
+    write_ladder(folder / "ladder.csv")
+    write_daily_moves(folder / "daily_moves.csv")
 
 
 if __name__ == "__main__":

@@ -62,12 +62,14 @@ class Reader:
     def rows_for(self, book: Book) -> int:
         return self.chunk_rows or rows_at_a_time(book.plan.output_schema)
 
-    def chunks(self, part: Part, book: Book) -> Iterator[Chunk]:
+    def chunks(self, part: Part | None, book: Book) -> Iterator[Chunk]:
+        """A book in a frame has no `part`."""
         start = 0
         for batch in book.batches(self.rows_for(book)):
             yield Chunk(start, batch, book.progress())
             start += batch.num_rows
-        replace(part, path=self.folder / part.path).check_unchanged()
+        if part is not None:
+            replace(part, path=self.folder / part.path).check_unchanged()
 
 
 def make_reader(options: BookOptions, market: Market | None, *, greeks: bool, chunk_rows: int | None) -> Reader:

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 Key = tuple[Hashable, ...]
 
-_BITS = 32
-_BASE = float(1 << _BITS)
+BITS = 32
+_BASE = float(1 << BITS)
 # bincount adds in doubles, which hold the sum of 2**21 digits exactly. Short blocks stay in cache.
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 1 << 13, 1 << 20
 # An int64 holds the sum of 2**31 digits; carrying at a quarter of that leaves room to merge two such sums.
@@ -73,8 +73,8 @@ class ExactSums:
         with np.errstate(invalid="ignore"):
             np.add.at(digits, np.array(target, np.intp), self._digits[: len(target)].astype(object))
             np.add.at(wild, np.array(target, np.intp), self._wild[: len(target)])
-        units = (digits * np.array([1 << (_BITS * j) for j in range(digits.shape[2])], object)).sum(axis=2)
-        unit = Fraction(1 << _BITS) ** self._lowest
+        units = (digits * np.array([1 << (BITS * j) for j in range(digits.shape[2])], object)).sum(axis=2)
+        unit = Fraction(1 << BITS) ** self._lowest
         return {
             key: [odd or _rounded(int(whole), unit) for whole, odd in zip(wholes, odds, strict=True)]
             for key, wholes, odds in zip(pooled, units.tolist(), wild.tolist(), strict=True)
@@ -118,7 +118,7 @@ class ExactSums:
         # value = (high + middle / 2**32 + low / 2**64) × 2**(32 × place); each step below is exact.
         fraction, exponent = np.frexp(values)
         place = exponent >> 5
-        rest = np.ldexp(fraction, exponent & (_BITS - 1))
+        rest = np.ldexp(fraction, exponent & (BITS - 1))
         first = int(place.min()) - 2
         count = int(place.max()) - first + 1
         cell = group * count + (place - first)
@@ -156,8 +156,8 @@ class ExactSums:
     def _count_terms(self, more: int) -> None:
         self._terms += more
         if self._terms > _CARRY_AFTER:
-            carry = (self._digits + (1 << (_BITS - 1))) >> _BITS  # to nearest, so a negative sum ends too
-            self._digits -= carry << _BITS
+            carry = (self._digits + (1 << (BITS - 1))) >> BITS  # to nearest, so a negative sum ends too
+            self._digits -= carry << BITS
             if carry.any():
                 places = self._places(self._lowest + 1, carry.shape[2])
                 self._digits[:, :, places] += carry

@@ -109,12 +109,16 @@ class Request:
 
     def result_options(self) -> dict[str, Any]:
         """The options that the rows depend on."""
-        method = self.settings.method
-        return self.options.describe() | {
-            "greeks": self.settings.greeks,
-            "method": method.name if method == type(method)() else repr(method),
-            "tolerance": self.settings.tolerance,
-        }
+        return result_options(self.options, self.settings) | {"greeks": self.settings.greeks}
+
+
+def result_options(options: BookOptions, settings: Settings) -> dict[str, Any]:
+    """The options that prices depend on, as JSON data."""
+    method = settings.method
+    return options.describe() | {
+        "method": method.name if method == type(method)() else repr(method),
+        "tolerance": settings.tolerance,
+    }
 
 
 def execute(request: Request) -> RunSummary:

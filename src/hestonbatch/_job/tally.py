@@ -140,7 +140,7 @@ class PricedChunk:
         for name, errors in (("absolute", priced.error_estimate), ("relative", relative)):
             row = int(np.fmax(errors, -1.0).argmax())
             if errors[row] >= 0:
-                tally.worst[name] = float(errors[row]), self._example(row)
+                tally.worst[name] = float(errors[row]), self.example(row)
         return tally
 
     def _kinds(self) -> dict[str, dict[str, Any]]:
@@ -160,13 +160,13 @@ class PricedChunk:
                 "status": keys[kind][0],
                 "rows": int(counts[kind]),
                 "examples": [
-                    self._example(row) for row in flagged[order[starts[kind] :][: min(EXAMPLES, counts[kind])]].tolist()
+                    self.example(row) for row in flagged[order[starts[kind] :][: min(EXAMPLES, counts[kind])]].tolist()
                 ],
             }
             for kind in np.argsort(order[starts]).tolist()
         }
 
-    def _example(self, row: int) -> Example:
+    def example(self, row: int) -> Example:
         label, underlying = _label_column(self.plan), self.prepared.underlying
         return {
             "file": self.file,

@@ -37,7 +37,7 @@ def run_page(summary: RunSummary, tally: Tally) -> str:
         ),
         _worth(summary, tally),
         _attention(summary),
-        _warnings(summary),
+        warnings_section(summary.warnings),
         _risk(summary, tally),
         _quadrature(summary, tally),
         _details(summary),
@@ -119,10 +119,10 @@ def _attention(summary: RunSummary) -> Html | None:
     )
 
 
-def _warnings(summary: RunSummary) -> Html | None:
-    lines = summary.warnings[:_MOST_LINES]
-    if len(summary.warnings) > len(lines):
-        lines.append(f"and {len(summary.warnings) - len(lines):,} more, in the summary file")
+def warnings_section(warnings: list[str]) -> Html | None:
+    lines = warnings[:_MOST_LINES]
+    if len(warnings) > len(lines):
+        lines.append(f"and {len(warnings) - len(lines):,} more, in the summary file")
     return section("warnings", "Warnings", element("ul", *(element("li", line) for line in lines))) if lines else None
 
 

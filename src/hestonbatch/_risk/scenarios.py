@@ -1,0 +1,163 @@
+"""The scenario file: named shocks, for every underlying or for one."""
+
+import re
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from hestonbatch._errors import InputError
+from hestonbatch._portfolio import arrays
+from hestonbatch._portfolio.arrays import Indices
+from hestonbatch._portfolio.headers import SHIFTS, SYNONYMS, key, listing, mapping_advice
+from hestonbatch._portfolio.options import BookOptions
+from hestonbatch._portfolio.tables import SmallTable, tidy
+from hestonbatch._portfolio.tickers import Tickers
+from hestonbatch._pricing.rows import Floats, Mask, Messages
+
+SHOCKS = (*SHIFTS, "days")
+MAX_SCENARIO_ROWS = 5_000_000
+
+VOCABULARY = {"scenario": ("scenario_name", "scenario_id"), "underlying": SYNONYMS["underlying"]} | dict.fromkeys(
+    SHOCKS, ()
+)
+# A larger shock is allowed, but was more likely meant in percent.
+_PLAUSIBLE = {"spot_return": 1.0, "vol_shift": 1.0, "rate_shift": 0.2, "dividend_shift": 0.2, "rho_shift": 2.0}
+_PANDAS_INDEX = re.compile(r"__index_level_\d+__")
+_IN_PERCENT = "a decimal, so 10% is written 0.1 or 10%"
+
+
+def load_scenarios(source: Any, options: BookOptions) -> "Scenarios":
+    """Read a file or a frame. Raises InputError for any fault: a scenario with a part missing is another scenario."""
+    return Scenarios(SmallTable(source, "the scenario table", VOCABULARY, options, MAX_SCENARIO_ROWS))
+
+
+class Scenarios:
+    """Never changed once made, and picklable. Only the rows given are held, not scenarios × underlyings."""
+
+    names: list[str]
+    """In order of first appearance."""
+    values: dict[str, Floats]
+    """The shocks that are not 0 throughout, by row. One more row, of zeros, is for underlyings that have none."""
+
+    def __init__(self, table: SmallTable) -> None:
+        self.source, self.notes = table.name, table.notes
+        titles = table.texts("scenario", required=True, titles=True) or []
+        tickers = table.texts("underlying") or [""] * table.rows
+        _refuse_unknown_columns(table)
+        if not table.rows:
+            raise InputError(f"{self.source} has no scenarios")
+        scenario = self._number(titles)
+        self.tickers = Tickers(table, tickers)
+
+        # Sorted by underlying and then scenario, the rows that a book needs for a range of scenarios lie together.
+        cells = self.tickers.own_places(tickers) * len(self.names) + scenario
+        self._rows = np.argsort(cells, kind="stable")
+        self._cells = cells[self._rows]
+        if len(repeats := np.flatnonzero(np.diff(self._cells) == 0)):
+            at = repeats[self._rows[repeats + 1].argmin()]
+            first, second = self._rows[at : at + 2]
+            whose = f" for {arrays.quoted(tickers[first])}" if tickers[first] else ""
+            raise InputError(
+                f"{self.source}: duplicate rows of scenario {arrays.quoted(titles[first])}{whose}, in data rows "
+                f"{first + 1} and {second + 1}; keep one row for each scenario and underlying"
+            )
+
+        self.values = {}
+        for name, (values, faults) in table.numbers(SHOCKS).items():
+            values = np.where(table.filled(table.headers.candidates(name)[0]), values, 0.0)
+            self._check(name, values, faults, titles)
+            if values.any():
+                self.values[name] = np.append(values, 0.0)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def locate(self, underlying: pa.Array | None, size: int) -> tuple[Indices, Indices]:
+        """The distinct places of some positions' underlyings, and each position's index among them."""
+        if underlying is None or not self.tickers.keys:
+            return np.array([len(self.tickers.keys)]), np.zeros(size, np.intp)
+        codes, tickers = arrays.distinct(underlying)
+        return np.unique(self.tickers.find(tickers).take(codes), return_inverse=True)
+
+    def rows_for(self, span: range, places: Indices) -> Indices:
+        """The row of `values` that applies, by scenario in `span` and by place."""
+        rows = np.full((len(span), len(places)), len(self._rows))
+        scenario, _, row = self._given(span, np.array([len(self.tickers.keys)]))
+        rows[scenario] = row[:, None]
+        scenario, place, row = self._given(span, places)
+        rows[scenario, place] = row
+        return rows
+
+    def unmatched(self, matched: Collection[int], book_has_underlyings: bool) -> list[str]:
+        """A warning for the underlyings whose places are not among `matched`."""
+        missed = sorted(set(range(len(self.tickers.keys))).difference(matched))
+        if not missed:
+            return []
+        why = "" if book_has_underlyings else ": the book has no underlying column; see --column underlying=NAME"
+        return [f"in {self.source}, no position matches {listing(self.tickers.keys[place] for place in missed)}{why}"]
+
+    def _given(self, span: range, places: Indices) -> tuple[Indices, Indices, Indices]:
+        """For each row of these scenarios and places: its index in `span`, its index in `places`, and its own."""
+        origins = places * len(self.names) + span.start
+        starts = np.searchsorted(self._cells, origins)
+        counts = np.searchsorted(self._cells, origins + len(span)) - starts
+        place = np.repeat(np.arange(len(places)), counts)
+        at = np.arange(len(place)) + (starts - (counts.cumsum() - counts))[place]
+        return self._cells[at] - origins[place], place, self._rows[at]
+
+    def _number(self, titles: list[str]) -> Indices:
+        """Each row's scenario. Names that differ only invisibly are one, and keep their first spelling."""
+        numbers: dict[str, int] = {}
+        spellings = {title: numbers.setdefault(tidy(title), len(numbers)) for title in dict.fromkeys(titles)}
+        scenario = np.array([spellings[title] for title in titles], np.intp)
+        if "" in numbers:
+            row = int((scenario == numbers[""]).argmax())
+            raise InputError(f"{self.source}: data row {row + 1} has no scenario; name the scenario in every row")
+        self.names = [titles[row] for row in np.unique(scenario, return_index=True)[1]]
+        return scenario
+
+    def _check(self, name: str, values: Floats, faults: Messages, titles: list[str]) -> None:
+        def first(rows: Mask, rule: str) -> str:
+            row = int(rows.argmax())
+            cause = faults.to_array()[row] or f"{name} is {values[row]:.15g}: {rule}"
+            return f"{self.source}: in scenario {arrays.quoted(titles[row])} (data row {row + 1}), {cause}"
+
+        rules = [(~np.isfinite(values), "it must be a finite number")]
+        if name == "spot_return":
+            rules.append((values <= -1, f"it must be above -1. It is {_IN_PERCENT}"))
+        if name == "days":
+            rules.append((values < 0, "it must be 0 or more"))
+        for broken, rule in rules:
+            if broken.any():
+                raise InputError(first(broken, rule))
+        if (large := np.abs(values) > _PLAUSIBLE.get(name, np.inf)).any():
+            self.notes.warnings.append(first(large, f"is so much meant? It is {_IN_PERCENT}"))
+
+
+def _refuse_unknown_columns(table: SmallTable) -> None:
+    """A misspelt shock would otherwise count as 0."""
+    headers = table.headers
+    known = {headers.find(name) for name in VOCABULARY}
+    unknown = [
+        header
+        for position, header in enumerate(headers.names)
+        if position not in known
+        and not _PANDAS_INDEX.fullmatch(header)
+        and (key(header) or table.filled(position).any())
+    ]
+    if not unknown:
+        return
+    from difflib import get_close_matches
+
+    free = {key(name): name for name in VOCABULARY if headers.find(name) is None}
+    near = [ours for ours in free if key(unknown[0]) and ours.startswith(key(unknown[0])[:3])]
+    near = get_close_matches(key(unknown[0]), free, 1, 0.7) or near
+    advice = f" Is {unknown[0]!r} meant to be {free[near[0]]}?" if near else ""
+    if "underlying" in free and key(unknown[0]) in ("symbol", "root", "asset", "stock"):
+        advice = f" If {unknown[0]!r} is the underlying, give {mapping_advice('underlying', unknown[0])}."
+    raise InputError(
+        f"{table.name}: unknown column{'s' * (len(unknown) > 1)} {listing(unknown)}. Beside scenario and underlying, "
+        f"the shocks are {', '.join(SHOCKS)}.{advice}"
+    )

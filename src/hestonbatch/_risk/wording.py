@@ -1,0 +1,62 @@
+"""A stress test's findings in words, the same on the terminal, in the log and in the report. Cheap to import."""
+
+from typing import TYPE_CHECKING
+
+from hestonbatch._job.wording import amount, counted, place
+
+if TYPE_CHECKING:
+    from hestonbatch._risk.summary import CurrencyRisk, GroupLoss, StressSummary
+
+NOT_GIVEN = "(none)"
+_MOST_KINDS = 5
+
+
+def clipping(summary: "StressSummary") -> list[str]:
+    """A sentence, if any shock was clipped."""
+    counts = [f"{name} {counted(count, 'time')}" for name, count in summary.clipped.items() if count]
+    return (
+        [f"Shocks clipped to a limit, counting each position in each scenario: {', '.join(counts)}"] if counts else []
+    )
+
+
+def attention(summary: "StressSummary") -> list[str]:
+    """Which positions were left out, and why."""
+    kinds = [kind for kind in summary.messages if kind.status != "expired"][:_MOST_KINDS]
+    lines = [
+        f"{counted(kind.rows, f'{kind.status} position')} left out of every scenario, {'first ' * (kind.rows > 1)}at "
+        f"{place(kind.examples[0], summary.parts)}: {kind.message}"
+        for kind in kinds
+    ]
+    if others := unpriced_today(summary) - sum(kind.rows for kind in kinds):
+        lines.append(f"{others:,} more left out of every scenario; hestonbatch run gives the reason for each")
+    for first in summary.scenario_failures[:1]:
+        lines.append(
+            f"{counted(summary.unpriced_in_scenarios, 'time')} a position had no ok price in a scenario and was left "
+            f"out of it, first in {first.scenario!r} at {place(first.row, summary.parts)}: {first.row.message}"
+        )
+    return lines
+
+
+def unpriced_today(summary: "StressSummary") -> int:
+    return summary.status_counts["invalid"] + summary.status_counts["inaccurate"]
+
+
+def group_name(loss: "GroupLoss") -> str:
+    return " / ".join(NOT_GIVEN if value is None else value for value in loss.group.values())
+
+
+def with_a_price(summary: "StressSummary") -> "list[CurrencyRisk]":
+    """The currencies, without any that has only unpriced positions to show."""
+    return [
+        risk for risk in summary.risk_by_currency if not risk.unpriced or risk.base_value or risk.worst_scenarios[0].pnl
+    ]
+
+
+def overview(summary: "StressSummary") -> list[list[str]]:
+    """Headings, and a row for each currency."""
+    percent = summary.tail.percent
+    rows = [["Currency", "Base value", f"VaR {percent}", f"Expected shortfall {percent}", "Worst P&L", "Unpriced"]]
+    for risk in summary.risk_by_currency:
+        sums = (risk.base_value, risk.value_at_risk, risk.expected_shortfall, risk.worst_scenarios[0].pnl)
+        rows.append([risk.currency or NOT_GIVEN, *map(amount, sums), f"{risk.unpriced:,}"])
+    return rows
