@@ -2,6 +2,8 @@
 
 import os
 import shutil
+from datetime import datetime
+from decimal import Decimal
 
 import polars as pl
 import pyarrow as pa
@@ -209,3 +211,22 @@ def test_refused_output_folders(tmp_path, monkeypatch, options, words):
     with pytest.raises(InputError, match=words):
         hestonbatch.run("book", **options)
     assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("pair", [(0.25, 1.0), (False, True), (datetime(2027, 3, 19), datetime(2027, 3, 19, 16))])
+def test_polars_partitions_of_other_types(tmp_path, pair):
+    keys = [pair[0]] * 4 + [pair[1]] * 4
+    table = pa.concat_tables([lewis_book()] * 2).append_column("key", pa.array(keys))
+    pl.from_arrow(table).write_parquet(tmp_path / "book", partition_by="key")
+    rows = read_every_way(hestonbatch.run(tmp_path / "book").output)
+    assert (rows["key"].to_list(), rows["price"].to_list()) == (keys, PRICES)
+
+
+@pytest.mark.parametrize(
+    ("other", "expected"), [(pa.int64(), Decimal("1234567.89")), (pa.float32(), 1234567.89)], ids=str
+)
+def test_decimals_in_one_file_and_other_numbers_in_the_next(tmp_path, other, expected):
+    write(lewis_book(quantity=[Decimal("1234567.89")] * 4), tmp_path / "book" / "a.parquet")
+    write(lewis_book(quantity=pa.array([3] * 4, other)), tmp_path / "book" / "b.parquet")
+    rows = read_every_way(hestonbatch.run(tmp_path / "book").output)
+    assert rows["quantity"].to_list() == [expected] * 4 + [3] * 4

@@ -207,3 +207,23 @@ def test_reading_does_not_run_ahead_of_a_slow_writer(tmp_path, monkeypatch):
     hestonbatch.run(write(book(500), tmp_path / "one row group.parquet"), chunk_rows=10)
     assert len(leads) == 50
     assert max(leads) <= 3  # one chunk being written, one priced and one read
+
+
+def test_pandas_keeps_its_index_and_dtypes_where_columns_are_renamed(tmp_path):
+    pandas = pytest.importorskip("pandas")
+    orders = pandas.array([2**60 + 1, None, 3, 4], "Int64")
+    frame = lewis_book(trade=list("abcd"), method=list("wxyz")).to_pandas().assign(order=orders, price=orders)
+    frame.set_index(["trade", "method"]).to_parquet(tmp_path / "a.parquet")
+    result = pandas.read_parquet(hestonbatch.run(tmp_path / "a.parquet").output)
+    assert (result.index.names, result.index[0]) == (["trade", "input_method"], ("a", "w"))
+    assert result["order"].array.equals(orders)
+    assert result["input_price"].array.equals(orders)
+    assert result["price"].tolist() == pytest.approx([row[2] for row in LEWIS], rel=0, abs=1e-11)
+
+
+def test_pandas_reads_the_output_of_a_frame_with_two_header_rows(tmp_path):
+    pandas = pytest.importorskip("pandas")
+    frame = lewis_book().to_pandas()
+    frame.columns = pandas.MultiIndex.from_product([frame.columns, [""]])
+    frame.to_parquet(tmp_path / "a.parquet")
+    assert pandas.read_parquet(hestonbatch.run(tmp_path / "a.parquet").output)["status"].tolist() == ["ok"] * 4

@@ -5,6 +5,7 @@ import os
 import pickle
 import subprocess
 import sys
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -148,3 +149,32 @@ def test_one_huge_group_needs_little_memory_and_no_other_library(tmp_path, kind)
 
     # The larger file has 122 MiB more.
     assert measure(2_000_000) - measure(400_000) < 40
+
+
+END_OF_TIME = datetime(9999, 12, 31)
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        pa.array([END_OF_TIME, None]),
+        pa.array([datetime(1, 1, 1)]),
+        pa.array([{"id": 1, "until": [END_OF_TIME]}]),
+        pa.array([1_800_000_000_123_456_789, None], pa.timestamp("ns")),
+    ],
+)
+def test_int96_timestamps_keep_their_values(tmp_path, column):
+    pq.write_table(table(kept=column), tmp_path / "a.parquet", use_deprecated_int96_timestamps=True, store_schema=False)
+    assert priced(tmp_path / "a.parquet")["kept"].combine_chunks().equals(column)
+
+
+def test_a_spark_file_keeps_microseconds_and_loses_its_list_of_columns(tmp_path):
+    book = table(booked=datetime(2026, 12, 18, 9))
+    facts = {"org.apache.spark.version": "3.5.1", "org.apache.spark.sql.parquet.row.metadata": '{"type":"struct"}'}
+    options = {"use_deprecated_int96_timestamps": True, "store_schema": False}
+    with pq.ParquetWriter(tmp_path / "a.parquet", book.schema, **options) as writer:
+        writer.write_table(book)
+        writer.add_key_value_metadata(facts)
+    result = priced(tmp_path / "a.parquet")
+    assert result["booked"].equals(book["booked"])
+    assert result.schema.metadata == {b"org.apache.spark.version": b"3.5.1"}

@@ -5,6 +5,7 @@ import math
 import pickle
 from dataclasses import asdict
 from datetime import date
+from decimal import Decimal
 
 import pyarrow as pa
 import pytest
@@ -214,3 +215,31 @@ def test_partition_values_are_inputs_but_not_columns():
     assert (prepared.underlying.to_pylist(), prepared.currency.to_pylist()) == (["A", "A"], [None, None])
     assert prepared.rows.numbers["strike"].tolist() == [80, 80]
     assert prepared.rows.is_call.all()
+
+
+def test_a_priced_book_says_which_of_two_forms_it_used():
+    first = priced(table(without=["maturity"], dte=365))
+    assert any("priced with before, not 'dte'" in warning for warning in opened(first).plan.notes.warnings)
+    assert columns_of(first.drop_columns("maturity"), day_count="act/360")["maturity"] == [365 / 360]
+
+
+def test_days_are_never_suggested_as_years():
+    with pytest.raises(InputError, match=r'--column "days_to_maturity=Maturity \(days\)"'):
+        opened(table().rename_columns({"maturity": "Maturity (days)"}))
+
+
+def test_a_books_input_is_not_suggested_for_the_markets_key():
+    with pytest.raises(InputError, match="no column for underlying") as caught:
+        opened(table(underlying="A"), market=table())
+    assert "likeliest" not in str(caught.value)
+
+
+def test_narrow_decimals_and_binary_views_as_inputs():
+    book = table(
+        without=["maturity"],
+        option_type=pa.array([b"put"], pa.binary_view()),
+        expiry=pa.array([Decimal(20271218)], pa.decimal32(8)),
+        underlying=pa.array([Decimal(7203)], pa.decimal64(10)),
+    )
+    result = columns_of(book, market=table(MARKET, underlying="7203"), valuation_date=TODAY)
+    assert result["price"] == approx([PUT], abs=ALLOWED)

@@ -181,3 +181,10 @@ def test_the_fingerprint_follows_the_values_alone():
         {"underlying": list("AAC")},
     ]
     assert len({loaded(market(**base | change)).fingerprint for change in changes}) == len(changes)
+
+
+@pytest.mark.parametrize(("longest", "warnings"), [(100, 0), (360, 1)])
+def test_tenors_that_look_like_days_get_a_warning(longest, warnings):
+    market = pa.table({"underlying": ["A", "A"], "tenor": [30, longest], "rate": [0.01, 0.02]})
+    notes = opened(table(underlying="A", without=["rate"]), market=market).plan.notes
+    assert sum("is it days?" in warning for warning in notes.warnings) == warnings

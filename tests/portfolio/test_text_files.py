@@ -191,3 +191,13 @@ FAULTS = {
 def test_a_fault_of_the_file_names_it_and_the_cause(tmp_path, cause):
     with pytest.raises(InputError, match=rf"book\.csv.*{cause}"):
         read(tmp_path, FAULTS[cause])
+
+
+def test_a_line_whose_cells_slipped_stays_invalid_when_priced_again(tmp_path):
+    header = HEADER.replace("note", "quantity,multiplier,note")
+    lines = f"1,call,{TERMS},1,250,100,unquoted\n2,call,{TERMS},1250,100,plain\n"
+    first = priced(written(tmp_path, header + lines), valuation_date=TODAY)
+    assert first["quantity"].to_pylist() == [None, 1250]
+    for result in (first.to_pydict(), columns_of(first), columns_of(first, valuation_date="2028-01-03")):
+        assert (result["status"][0], result["value"][0]) == ("invalid", None)
+    assert columns_of(first)["value"][1] == approx(125_000 * CALL, abs=125_000 * ALLOWED)

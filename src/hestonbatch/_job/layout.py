@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from hestonbatch._errors import InputError
 from hestonbatch._job.parquet import is_text
 from hestonbatch._job.parts import Part, partition_values, stem_of
+from hestonbatch._portfolio import arrays
 from hestonbatch._portfolio.columns import KEPT_PREFIX, RESULT_FIELDS, result_fields
 
 # Partition values that a reader would take for something other than text: "007" would come back as 7.
@@ -37,7 +38,7 @@ class Layout:
         for field in self.schema:
             column = columns[field.name] if field.name in columns else pa.nulls(batch.num_rows, field.type)
             try:
-                conformed.append(column if column.type == field.type else decoded(column).cast(field.type))
+                conformed.append(column if column.type == field.type else _widened(column, field.type))
             except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
                 raise InputError(
                     f"{part.path}: column {field.name!r} cannot become {field.type}, as in the other files: {error}"
@@ -98,8 +99,9 @@ def united_field(holders: Sequence[tuple[Part, pa.Field]]) -> pa.Field:
     for part, field in holders[1:]:
         if field.type != united.type:
             try:
-                plain = [pa.schema([each.with_type(_plain(each.type))]) for each in (united, field)]
-                united = pa.unify_schemas(plain, promote_options="permissive").field(0)
+                kinds = _comparable(_plain(united.type), _plain(field.type))
+                schemas = [pa.schema([united.with_type(kind)]) for kind in kinds]
+                united = pa.unify_schemas(schemas, promote_options="permissive").field(0)
             except pa.ArrowException:
                 raise InputError(
                     f"column {field.name!r} is {united.type} in {first_part.path} but {field.type} in {part.path}; "
@@ -107,6 +109,16 @@ def united_field(holders: Sequence[tuple[Part, pa.Field]]) -> pa.Field:
                 ) from None
         united = united.with_nullable(united.nullable or field.nullable)
     return united
+
+
+def _comparable(*kinds: pa.DataType) -> Sequence[pa.DataType]:
+    """Beside a decimal, Arrow would leave an integer a digit short, and round the decimal to a narrow float."""
+    if not any(map(pa.types.is_decimal, kinds)):
+        return kinds
+    return [
+        pa.decimal128(20) if pa.types.is_integer(kind) else pa.float64() if pa.types.is_floating(kind) else kind
+        for kind in kinds
+    ]
 
 
 def _plain(kind: pa.DataType) -> pa.DataType:
@@ -120,15 +132,29 @@ def decoded(column: pa.Array) -> pa.Array:
     return column.cast(_plain(column.type))
 
 
+def _widened(column: pa.Array, kind: pa.DataType) -> pa.Array:
+    column = decoded(column)
+    if pa.types.is_decimal(column.type) and pa.types.is_floating(kind):
+        column = column.cast(pa.string())  # Arrow's direct cast can miss the nearest float
+    return column.cast(kind)
+
+
 def _survives_in_folder_names(field: pa.Field, values: Sequence[str | None]) -> bool:
     kind = _plain(field.type)
     if is_text(kind):
         return any(value is not None and not _NOT_WORDS.fullmatch(value) for value in values)
-    return bool(pa.types.is_integer(kind) or pa.types.is_date32(kind))
+    if pa.types.is_timestamp(kind):
+        return kind.tz is None
+    return bool(pa.types.is_integer(kind)) or kind in (pa.date32(), pa.float64(), pa.bool_())
 
 
 def _all_equal(column: pa.Array, value: str | None) -> bool:
-    held = [None if each is None else str(each) for each in pc.unique(decoded(column)).to_pylist()]
-    if pa.types.is_integer(column.type) and value is not None and value.isdecimal():
-        value = str(int(value))  # month=03
-    return held == [value] or (value is None and held == [""])
+    held = pc.unique(decoded(column))
+    if not value:
+        return held.to_pylist() in ([None], [""])
+    try:
+        named = arrays.from_texts([value]).cast(held.type)
+    except pa.ArrowException:
+        return False
+    # As text, so that NaN equals itself.
+    return bool(held.cast(pa.string()).equals(named.cast(pa.string())))

@@ -17,6 +17,7 @@ from hestonbatch._pricing.rows import Codes, Floats, Mask, Messages
 Indices = NDArray[np.intp]
 
 _LONGEST_QUOTE = 80
+_TEXTS = (pa.string(), pa.large_string(), pa.string_view(), pa.binary(), pa.large_binary(), pa.binary_view(), pa.null())
 
 
 def value_type(kind: pa.DataType) -> pa.DataType:
@@ -25,8 +26,7 @@ def value_type(kind: pa.DataType) -> pa.DataType:
 
 
 def is_text(kind: pa.DataType) -> bool:
-    kind = value_type(kind)
-    return kind in (pa.string(), pa.large_string(), pa.string_view(), pa.binary(), pa.large_binary(), pa.null())
+    return value_type(kind) in _TEXTS
 
 
 def plain(column: pa.Array) -> pa.Array:
@@ -102,7 +102,9 @@ def distinct(column: pa.Array) -> tuple[Indices, pa.Array]:
     """
     if not pa.types.is_dictionary(column.type) or len(column.dictionary) > len(column):
         column = plain(column)
-        column = (column.cast(pa.string()) if column.type == pa.null() else column).dictionary_encode()
+        if column.type == pa.null() or pa.types.is_decimal(column.type):  # Arrow cannot encode every width
+            column = column.cast(pa.string())
+        column = column.dictionary_encode()
     values, indices = column.dictionary.cast(pa.string()), column.indices
     codes = view(indices, np.dtype(str(indices.type)).type).astype(np.intp)
     if indices.null_count:
@@ -124,6 +126,13 @@ def trimmed(column: pa.Array) -> pa.Array:
     if values.null_count:
         values = from_texts(text or " " for text in values.to_pylist())
     return from_codes(np.where(filled, np.arange(len(filled)), -1).astype(np.int32).take(codes), values)
+
+
+def blanked(column: pa.Array, faults: pa.Array) -> pa.Array:
+    """A column without the cells of the rows that have a message in `faults`."""
+    if faults.null_count == len(faults):
+        return column
+    return pc.if_else(faults.is_null(), column, pa.nulls(len(column), column.type))
 
 
 def reject(

@@ -88,9 +88,14 @@ class Binding:
         return self._in_market(name) or bool(self._headers.candidates(name))
 
     def _choose(self, name: str, candidates: list[int]) -> int:
-        if self._priced_before:
-            # Beside the user's own column, a priced file has under our name the input that was used.
-            candidates = [at for at in candidates if self.names[at] == name] or candidates
+        # Beside the user's own column, a priced file has under our name the input that was used.
+        used = [at for at in candidates if self._priced_before and self.names[at] == name]
+        if used and (others := [at for at in candidates if at not in used]):
+            self.notes.warnings.append(
+                f"{name} is the one that this book was priced with before, not {self._show(others)}; "
+                f"to read that afresh, drop the column {name!r}"
+            )
+            candidates = used
         return self._headers.only(name, candidates)
 
     def _bind(self, name: str, *, required: bool = False) -> None:

@@ -1,6 +1,7 @@
 """The output columns: their names, their Arrow types, and room for them among the input's own."""
 
-from collections.abc import Iterable, Sequence
+import json
+from collections.abc import Iterable, Mapping, Sequence
 
 import pyarrow as pa
 
@@ -26,6 +27,13 @@ GREEK_FIELDS = tuple(pa.field(name, pa.float64()) for name in GREEKS)
 KEPT_PREFIX = "input_"
 KEPT_WARNING = "input columns are kept under new names, as theirs are taken: "
 
+# Spark, Avro and Iceberg take a file's columns from these records of theirs, and would not show the added ones.
+_FOREIGN_SCHEMAS = (
+    b"org.apache.spark.sql.parquet.row.metadata",
+    b"parquet.avro.schema",
+    b"avro.schema",
+    b"iceberg.schema",
+)
 _LABELS = {
     "status": arrays.from_texts(STATUS_LABELS),
     "method": arrays.from_texts(METHOD_LABELS),
@@ -81,3 +89,27 @@ def make_room(names: Sequence[str], added: Iterable[str]) -> list[str]:
             moved[position] = f"{name}_{copies[name]}"
             taken.add(moved[position])
     return moved
+
+
+def kept_metadata(schema: pa.Schema, names: Sequence[str]) -> dict[bytes, bytes]:
+    """What stays true of an input's metadata once its columns are called `names` and ours follow them."""
+    metadata = {key: value for key, value in (schema.metadata or {}).items() if key not in _FOREIGN_SCHEMAS}
+    moves = {old: new for old, new in zip(schema.names, names, strict=True) if old != new}
+    if b"pandas" in metadata and (record := _pandas_record(metadata.pop(b"pandas"), moves)):
+        metadata[b"pandas"] = record
+    return metadata
+
+
+def _pandas_record(text: bytes, moves: Mapping[str, str]) -> bytes | None:
+    """pandas's record of its index and dtypes, under the columns' new names. None if ours cannot join them."""
+    try:
+        record = json.loads(text)
+        if len(record.get("column_indexes", ())) > 1:  # it would read each name as a tuple
+            return None
+        for column in record["columns"]:
+            if moved := moves.get(column["field_name"]):
+                column["name"] = column["field_name"] = moved
+        record["index_columns"] = [moves.get(at, at) if isinstance(at, str) else at for at in record["index_columns"]]
+    except (ValueError, TypeError, KeyError, AttributeError):
+        return None
+    return json.dumps(record).encode() if moves else text

@@ -75,10 +75,8 @@ class Delimited(Source):
                 yield batch
                 continue
             # The cells of a faulty line may be in the wrong columns, so they must not settle anything.
-            picked = [batch.column(self.schema.names.index(name)) for name in names]
             faults = batch.column(len(self.schema))
-            if faults.null_count < len(faults):
-                picked = [pc.if_else(faults.is_null(), cells, pa.nulls(len(cells), cells.type)) for cells in picked]
+            picked = [arrays.blanked(batch.column(self.schema.names.index(name)), faults) for name in names]
             yield pa.RecordBatch.from_arrays(picked, list(names))
 
     def _parsed_blocks(self) -> Iterator[list[pa.Array]]:

@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from hestonbatch._errors import InputError
+from hestonbatch._portfolio import arrays
 from hestonbatch._portfolio.sources import Source, check_width, reading
 
 _PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
@@ -44,6 +45,8 @@ _FOREIGN = {
 }
 # With no buffer, or with pre-buffering, pyarrow holds a whole row group in memory.
 _PARQUET_READING = {"buffer_size": 1 << 17, "pre_buffer": False, "page_checksum_verification": True}
+_SPARK = b"org.apache.spark.version"
+_NANOSECOND_REACH = 2**63 // 1000  # in microseconds: from 1677 to 2262
 
 
 def open_source(source: Any, role: str, known: frozenset[str], encoding: str | None) -> Source:
@@ -119,16 +122,22 @@ def _release(pages: mmap.mmap) -> None:
 class _Parquet(Source):
     def __init__(self, path: Path, packed: bool) -> None:
         self.name, self._path, self._packed = str(path), path.absolute(), packed
+        self._int96_unit = "us"
         with self._open() as file:
+            in_nanoseconds = _int96_fits_nanoseconds(file)
             self.schema = file.schema_arrow
             self.rows = file.metadata.num_rows
             self.row_groups = tuple(file.metadata.row_group(group).num_rows for group in range(file.num_row_groups))
+        if in_nanoseconds:
+            self._int96_unit = "ns"
+            with self._open() as file:
+                self.schema = file.schema_arrow
 
     @contextmanager
     def _open(self) -> Iterator[pq.ParquetFile]:
         with _unpacked(self._path, True) if self._packed else pa.OSFile(os.fsencode(self._path)) as file:
             try:
-                parquet = pq.ParquetFile(file, **_PARQUET_READING)
+                parquet = pq.ParquetFile(file, coerce_int96_timestamp_unit=self._int96_unit, **_PARQUET_READING)
             except pa.ArrowInvalid as error:
                 raise InputError(f"{self.name} is a truncated or damaged parquet file: {error}") from None
             yield parquet
@@ -142,6 +151,24 @@ class _Parquet(Source):
             groups = None if row_groups is None else list(row_groups)
             for batch in file.iter_batches(chunk_rows, groups, names, use_threads=False):
                 yield batch if names is None else batch.select(names)
+
+
+def _int96_fits_nanoseconds(file: pq.ParquetFile) -> bool:
+    """Whether a file, opened in microseconds, has INT96 timestamps that can be read in nanoseconds as is usual.
+
+    Arrow would wrap a date like 9999-12-31 round to 1816 without a word. Spark has only microseconds.
+    """
+    paths = [column.path for column in file.schema if column.physical_type == "INT96"]
+    if not paths or _SPARK in (file.metadata.metadata or {}):
+        return False
+    batches = file.iter_batches(columns=paths, use_threads=False) if file.num_row_groups else ()
+    return all(_within_nanoseconds(column) for batch in batches for column in batch.columns)
+
+
+def _within_nanoseconds(column: pa.Array) -> bool:
+    if pa.types.is_timestamp(column.type):
+        return not (abs(arrays.to_floats(column.view(pa.int64()))) >= _NANOSECOND_REACH).any()
+    return all(map(_within_nanoseconds, column.flatten() if pa.types.is_struct(column.type) else [column.values]))
 
 
 class _ArrowIpc(Source):

@@ -141,7 +141,7 @@ class Headers:
         """The column most like an input that is missing."""
         from difflib import get_close_matches
 
-        known = known_keys(self._vocabulary, {}).union(_NEVER_SUGGESTED)
+        known = known_keys({**SYNONYMS, **self._vocabulary}, {}).union(_NEVER_SUGGESTED)
         free = {
             key(name): name for i, name in enumerate(self.names) if key(name) not in known and i not in self._claimed
         }
@@ -171,5 +171,7 @@ class Headers:
 
 
 def mapping_advice(ours: str, theirs: str) -> str:
+    if ours == "maturity" and "day" in key(theirs):  # as years, 91 days would be priced without complaint
+        ours = "days_to_maturity"
     pair = f"{ours}={theirs}"
     return f"--column {pair}" if theirs.isidentifier() else f'--column "{pair}"'

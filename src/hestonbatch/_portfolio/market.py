@@ -27,6 +27,7 @@ MARKET_INPUTS = (*MARKET_NUMBERS, "currency")
 _VOCABULARY = {name: SYNONYMS[name] for name in ("underlying", "tenor", *MARKET_INPUTS)}
 _BOOK_ONLY = ("forward", "discount_factor", "multiplier", "exercise", "valuation_date")
 _CONFLICTS_SHOWN = 5
+_LONGEST_USUAL_TENOR = 100
 
 Texts = NDArray[np.object_]
 
@@ -169,6 +170,11 @@ class Market:
             shown = "null" if blank[row] else f"{tenors[row]:.15g}"
             cause = unreadable.to_array()[row] or f"tenor is {shown}, but must be years, 0 or more"
             raise InputError(f"{self.name}: for {self._keys[places[row]]} in data row {row + 1}, {cause}")
+
+        if (longest := tenors[named & ~blank].max(initial=0)) > _LONGEST_USUAL_TENOR:
+            self.notes.warnings.append(
+                f"{self.name} has a tenor of {longest:.15g}, which is read as years: is it days?"
+            )
 
         # A row without a tenor is a flat curve if it is alone. Beside a curve it holds just the spot and the model.
         rows = np.flatnonzero(named & ~(blank & has_tenors))

@@ -68,12 +68,15 @@ class Plan:
         size = batch.num_rows
         rejected = Messages(size)
         kept = batch.columns
-        if len(kept) > self.width:  # a text file adds a column of what is wrong with each line
-            arrays.reject_with(kept.pop(), rejected)
         given = {
             name: kept[at] if at < self.width else arrays.repeat(self.constants[at - self.width], size)
             for name, at in self.positions.items()
         }
+        if len(kept) > self.width:  # a text file adds a column of what is wrong with each line
+            faults = kept.pop()
+            arrays.reject_with(faults, rejected)
+            # Such a line's numbers may have slipped a column. Written out, they would pass if priced again.
+            given |= {name: arrays.blanked(given[name], faults) for name in self.retyped}
 
         if "exercise" in given:
             keywords.EXERCISE.read(given["exercise"], self.labels["exercise"], rejected)

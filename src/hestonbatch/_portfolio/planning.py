@@ -43,9 +43,7 @@ def make_plan(binding: Binding, options: BookOptions, market: Market | None, gre
     results = columns.result_fields(greeks)
     fields = _input_fields(binding, {positions[name]: kind for name, kind in retyped.items()}, [*added, *results])
 
-    metadata = dict(source.schema.metadata or {})
-    if [field.name for field in fields] != source.schema.names:
-        metadata.pop(b"pandas", None)  # it would give our columns the dtypes of those that they displaced
+    metadata = columns.kept_metadata(source.schema, [field.name for field in fields])
     return Plan(
         source=source.name,
         output_schema=pa.schema([*fields, *added, *results], metadata or None),
