@@ -17,6 +17,7 @@ if _TYPE_CHECKING:
     from hestonbatch._pricing.arrays import PricedArrays, price_arrays
     from hestonbatch._pricing.functions import Probabilities, characteristic_function, probabilities
     from hestonbatch._pricing.methods import AndersenPiterbarg, Contour, Cos, ExpFitted, Heston1993
+    from hestonbatch._risk.job import stress
 
 _HOMES = {
     "AndersenPiterbarg": "_pricing.methods",
@@ -32,6 +33,7 @@ _HOMES = {
     "price_arrays": "_pricing.arrays",
     "probabilities": "_pricing.functions",
     "run": "_job.run",
+    "stress": "_risk.job",
 }
 
 __all__ = [
@@ -50,6 +52,7 @@ __all__ = [
     "price_arrays",
     "probabilities",
     "run",
+    "stress",
 ]
 
 

@@ -201,6 +201,8 @@ def _find_layout(name: str, lines: list[str], known: frozenset[str]) -> _Layout:
             check_width(name, len(cells))
             keys = {key(cell) for cell in cells if len(cell) <= _LONGEST_HEADER}
             shapes[at, delimiter] = len(keys & known), len(cells)
+    if not shapes and key(lines[filled[0]]) in known:  # one column, such as the names of scenarios
+        shapes[filled[0], DELIMITERS[0]] = 1, 1
     if not shapes:
         raise InputError(
             f"{name} has no header: none of its first {MAX_TITLE_LINES + 1} lines is divided by commas, "

@@ -75,7 +75,7 @@ def _overview(summary: StressSummary) -> Html | None:
 def _currency(number: int, risk: CurrencyRisk, pnl: Floats) -> Html:
     worst = [(outcome.scenario, outcome.pnl) for outcome in risk.worst_scenarios[:_CHARTED_SCENARIOS]]
     counts, adverse, width = distribution(pnl)
-    caption = f"P&L distribution: scenarios in bins of {compact(width)}, each marked with its lower end"
+    caption = f"P&L distribution: scenarios from each figure to {compact(width)} above"
     charts = grid(
         figure(caption, histogram(caption, counts, adverse)),
         figure("P&L in the worst scenarios", bars("P&L in the worst scenarios", worst)),

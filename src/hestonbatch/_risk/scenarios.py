@@ -10,7 +10,7 @@ import pyarrow as pa
 from hestonbatch._errors import InputError
 from hestonbatch._portfolio import arrays
 from hestonbatch._portfolio.arrays import Indices
-from hestonbatch._portfolio.headers import SHIFTS, SYNONYMS, key, listing, mapping_advice
+from hestonbatch._portfolio.headers import SHIFTS, SYNONYMS, key, listing
 from hestonbatch._portfolio.options import BookOptions
 from hestonbatch._portfolio.tables import SmallTable, tidy
 from hestonbatch._portfolio.tickers import Tickers
@@ -44,7 +44,9 @@ class Scenarios:
     def __init__(self, table: SmallTable) -> None:
         self.source, self.notes = table.name, table.notes
         titles = table.texts("scenario", required=True, titles=True) or []
-        tickers = table.texts("underlying") or [""] * table.rows
+        # Asking as for a required column admits `symbol`, as in a market file.
+        has_tickers = table.headers.find("underlying", required=True) is not None
+        tickers = table.texts("underlying", required=has_tickers) or [""] * table.rows
         _refuse_unknown_columns(table)
         if not table.rows:
             raise InputError(f"{self.source} has no scenarios")
@@ -139,11 +141,11 @@ class Scenarios:
 def _refuse_unknown_columns(table: SmallTable) -> None:
     """A misspelt shock would otherwise count as 0."""
     headers = table.headers
-    known = {headers.find(name) for name in VOCABULARY}
+    found = {name: headers.find(name, required=True) for name in VOCABULARY}
     unknown = [
         header
         for position, header in enumerate(headers.names)
-        if position not in known
+        if position not in found.values()
         and not _PANDAS_INDEX.fullmatch(header)
         and (key(header) or table.filled(position).any())
     ]
@@ -151,12 +153,12 @@ def _refuse_unknown_columns(table: SmallTable) -> None:
         return
     from difflib import get_close_matches
 
-    free = {key(name): name for name in VOCABULARY if headers.find(name) is None}
+    free = {key(name): name for name in VOCABULARY if found[name] is None}
     near = [ours for ours in free if key(unknown[0]) and ours.startswith(key(unknown[0])[:3])]
     near = get_close_matches(key(unknown[0]), free, 1, 0.7) or near
+    if "underlying" in free and headers.hinted("underlying") == unknown[0]:
+        near = ["underlying"]
     advice = f" Is {unknown[0]!r} meant to be {free[near[0]]}?" if near else ""
-    if "underlying" in free and key(unknown[0]) in ("symbol", "root", "asset", "stock"):
-        advice = f" If {unknown[0]!r} is the underlying, give {mapping_advice('underlying', unknown[0])}."
     raise InputError(
         f"{table.name}: unknown column{'s' * (len(unknown) > 1)} {listing(unknown)}. Beside scenario and underlying, "
         f"the shocks are {', '.join(SHOCKS)}.{advice}"

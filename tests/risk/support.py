@@ -1,0 +1,37 @@
+"""Books and checks that the tests of stress share. Expected P&L comes from `price`, on books edited by hand."""
+
+import polars as pl
+
+import hestonbatch
+from tests.job import support
+
+# With neither time nor carry, a call struck at 0 is worth the spot: P&L is quantity × spot × return, exactly.
+SHARE = {"option_type": "call", "strike": 0.0, "maturity": 0.0, "spot": 1024.0, "rate": 0.0}
+SHARE |= {"v0": 0.04, "kappa": 1.0, "theta": 0.04, "sigma": 0.5, "rho": -0.5}
+
+
+def shares(**columns):
+    return pl.DataFrame(SHARE | columns)
+
+
+def book(rows=60, seed=0, **options):
+    return pl.from_arrow(support.book(rows, seed, **options))
+
+
+def one(**shocks):
+    return pl.DataFrame({"scenario": "s", **shocks})
+
+
+def assert_equals_edited(result, before, after, **options):
+    """`result` is one scenario by trade_id."""
+    today, edited = (hestonbatch.price(each, **options).sort("trade_id") for each in (before, after))
+    result = result.sort("trade_id")
+    assert set(today["status"]) | set(edited["status"]) == {"ok"}
+    assert result["unpriced"].sum() == 0
+    # Each side is within 1e-13 of the scale, and a rounding of the edited input moves it by less than that.
+    level = edited["spot" if "spot" in edited.columns else "forward"]
+    allowed = 4e-13 * (level + edited["strike"]) * edited["quantity"].abs()
+    for name, expected in (("base_value", today["value"]), ("value", edited["value"])):
+        assert ((result[name] - expected).abs() <= allowed).all(), name
+    assert result["pnl"].to_list() == (result["value"] - result["base_value"]).to_list()
+    assert (result["pnl"].abs() > allowed).mean() > 0.4  # the shock shows
