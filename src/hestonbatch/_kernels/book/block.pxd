@@ -41,6 +41,7 @@ cdef struct Block:
     # From the method:
     double time_value[BLOCK]
     double error[BLOCK]
+    double default_time_value[BLOCK]  # the default method's, for the greeks
     # From settle and imply:
     double price[BLOCK]
     double implied_vol[BLOCK]

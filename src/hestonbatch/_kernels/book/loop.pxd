@@ -9,11 +9,11 @@ from hestonbatch._kernels.book.block cimport (
 from hestonbatch._kernels.book.survey cimport SURVEY_EVALUATIONS, choose_rule, survey
 from hestonbatch._kernels.greeks.assembly cimport GREEK_COUNT, IMPLIED_VOL, Terms, assemble, blurred, greeks_of
 from hestonbatch._kernels.greeks.integrals cimport greek_integrals, greek_tolerance
-from hestonbatch._kernels.maths.simd cimport LANES
+from hestonbatch._kernels.maths.simd cimport LANES, stage
 from hestonbatch._kernels.methods.contour cimport Integrals
 from hestonbatch._kernels.methods.dispatch cimport estimate
 from hestonbatch._kernels.methods.fitted cimport Quadrature
-from hestonbatch._kernels.methods.interface cimport CLOSED_FORM, Estimate, Options, Row
+from hestonbatch._kernels.methods.interface cimport AUTO, CLOSED_FORM, Estimate, Options, Row
 from hestonbatch._kernels.model.riccati cimport Nodes
 
 cdef struct Column:
@@ -63,6 +63,15 @@ cdef inline int gather(const Book* book, Py_ssize_t* position, Py_ssize_t* place
     return count
 
 
+cdef inline stage by_default(
+    Row* row, const Options* options, Nodes* nodes, Quadrature* sums, Estimate* result
+) noexcept nogil:
+    # Some greeks are built on the time value, and must not inherit the error of a method that was chosen.
+    cdef Options own = options[0]
+    own.method = AUTO
+    estimate(row, &own, nodes, sums, result)
+
+
 cdef inline void write_greeks(
     const Book* book, const Block* block, int j, const Integrals* integrals, double tolerance, Results* results,
     Py_ssize_t place,
@@ -79,7 +88,8 @@ cdef inline void write_greeks(
     option.v0, option.kappa = block.inputs[<int>V0][j], block.inputs[<int>KAPPA][j]
     option.theta, option.sigma = block.inputs[<int>THETA][j], block.inputs[<int>SIGMA][j]
     option.asset, option.cash, option.cash_discount = block.asset[j], block.cash[j], block.cash_discount[j]
-    option.price, option.time_value = block.price[j], block.time_value[j]
+    option.time_value = block.default_time_value[j]
+    option.price = block.price[j] + max(option.asset, option.cash) * (option.time_value - block.time_value[j])
     results.missed_greeks[place] |= assemble(&option, &row, integrals.value, greeks) | blurred(&option, &row, tolerance)
     greeks[<int>IMPLIED_VOL] = block.implied_vol[j]
     for greek in range(GREEK_COUNT):
@@ -117,6 +127,10 @@ cdef inline void price_book(const Book* book, const Options* options, Results* r
                 sqrt(result.control_variance / block.inputs[<int>MATURITY][j]) if result.control_variance >= 0 else NAN)
             results.frequency[place], results.scaling[place] = result.frequency, result.scaling
             if results.missed_greeks:
+                if options.method != AUTO:
+                    by_default(&row, &budget, &nodes, &sums, &result)
+                    results.evaluations[place] += result.evaluations
+                block.default_time_value[j] = result.value
                 results.missed_greeks[place] = greeks_of(greek_integrals(&row, options, &nodes, &sums, &integrals[j]))
                 results.evaluations[place] += integrals[j].evaluations
         settle(&block)
