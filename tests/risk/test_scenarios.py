@@ -118,3 +118,8 @@ def test_an_underlying_that_matches_no_position(caplog):
 def test_a_shock_that_looks_like_percent_is_applied_with_a_warning(caplog):
     assert stress(BOOK, one(spot_return=10))["pnl"].to_list() == [20480]
     assert "spot_return is 10: is so much meant?" in caplog.text
+
+
+def test_a_row_of_totals_gets_a_warning(tmp_path, caplog):
+    assert pnl(tmp_path, PLAIN + "Total,,0.375\n") == [*EXPECTED, ("Total", 768)]
+    assert "'Total', is taken for a scenario too" in caplog.text

@@ -24,6 +24,8 @@ VOCABULARY = {"scenario": ("scenario_name", "scenario_id"), "underlying": SYNONY
 )
 # A larger shock is allowed, but was more likely meant in percent.
 _PLAUSIBLE = {"spot_return": 1.0, "vol_shift": 1.0, "rate_shift": 0.2, "dividend_shift": 0.2, "rho_shift": 2.0}
+# A spreadsheet's last line, which would pass for the largest shock of all.
+_FOOTERS = ("total", "totals", "grandtotal", "sum", "average", "mean")
 _PANDAS_INDEX = re.compile(r"__index_level_\d+__")
 _IN_PERCENT = "a decimal, so 10% is written 0.1 or 10%"
 
@@ -51,6 +53,8 @@ class Scenarios:
         if not table.rows:
             raise InputError(f"{self.source} has no scenarios")
         scenario = self._number(titles)
+        if key(titles[-1]) in _FOOTERS:
+            self.notes.warnings.append(f"the last row of {self.source}, {titles[-1]!r}, is taken for a scenario too")
         self.tickers = Tickers(table, tickers)
 
         # Sorted by underlying and then scenario, the rows that a book needs for a range of scenarios lie together.

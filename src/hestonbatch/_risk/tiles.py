@@ -21,10 +21,10 @@ from hestonbatch._risk.ledger import Failure, Ledger
 from hestonbatch._risk.scenarios import Scenarios
 from hestonbatch._risk.shocks import Shocker
 
-# A cell is one position in one scenario. A tile takes a third of a second, which hides the cost of handing it over
+# A cell is one position in one scenario. A tile takes under a second, which hides the cost of handing it over
 # and still lets workers finish together. A block is priced in one call, and stays in cache.
-TILE_CELLS = 1 << 18
-BLOCK_CELLS = 1 << 14
+TILE_CELLS = 1 << 19
+BLOCK_CELLS = 1 << 15
 # Each tile prices its rows' base again, which adds at most one part in this many.
 FEWEST_SCENARIOS = 256
 # A price this far below its own error estimate is summed as 0. It says nothing, and holding a value like 1e-300
