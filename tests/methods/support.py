@@ -15,7 +15,7 @@ HALF_YEAR = {"spot": 100.0, "strike": 100.0, "maturity": 0.5, "rate": 0.03}
 HALF_YEAR |= {"v0": 0.05, "kappa": 5.0, "theta": 0.05, "sigma": 0.5, "rho": -0.8}
 SHORT = {"spot": 101.52, "strike": 100.0, "maturity": 0.15, "rate": 0.02}
 SHORT |= {"v0": 0.05412, "kappa": 1.5, "theta": 0.04, "sigma": 0.3, "rho": -0.9}
-# Albrecher et al. (2007) show the original form failing on this model.
+# The model of Albrecher et al. (2007), at an expiry past the original form's branch cut.
 TRAP = {"spot": 100.0, "strike": 100.0, "maturity": 5.0, "rate": 0.025}
 TRAP |= {"v0": 0.0175, "kappa": 1.5768, "theta": 0.0398, "sigma": 0.5751, "rho": -0.5711}
 

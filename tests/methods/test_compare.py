@@ -20,7 +20,7 @@ from tools import draws
 
 ROWS = 400
 COLUMNS = draws.draw("desk", ROWS, 509)
-BOOK = pa.table({"trade_id": [f"T{row + 1}" for row in range(ROWS)], **COLUMNS})
+BOOK = pa.table({"trade_id": [f"T{row + 1}" for row in range(ROWS)], "price": np.ones(ROWS), **COLUMNS})
 
 
 @pytest.fixture

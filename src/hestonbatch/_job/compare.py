@@ -20,6 +20,7 @@ from hestonbatch._job.stopping import raise_if_stopped
 from hestonbatch._job.summary import Inputs, Row
 from hestonbatch._job.tally import _label_column, _scale, _text
 from hestonbatch._portfolio.book import Book
+from hestonbatch._portfolio.columns import KEPT_WARNING
 from hestonbatch._portfolio.market import load_market
 from hestonbatch._portfolio.options import BookOptions
 from hestonbatch._portfolio.plan import Plan
@@ -94,7 +95,8 @@ def compare(
     opened = survey(source, reader)
     notes = opened.notes
     for warning in notes.warnings:
-        log.warning("%s", warning)
+        if not warning.startswith(KEPT_WARNING):  # about the names in an output, and there is none
+            log.warning("%s", warning)
 
     rows, chooser = 0, None
     if sample is not None:

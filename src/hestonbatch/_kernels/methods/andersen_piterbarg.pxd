@@ -76,7 +76,7 @@ cdef inline stage bounded_rule(Integrand* f, double aim, bint simpson, Integral*
             result.value, result.error = 0, INFINITY
             return
     spaced_rule(f, cut.u, <int>max(steps, 2.0) + 1, simpson, result)
-    # Simpson's aliases, the larger, are under (2/3)·1.05·aim/8 and the trapezoid's under 2·1.05·aim/8.
+    # The trapezoid's aliases come to under 2·1.05·aim/8, and Simpson's to less.
     # The terms beyond the cut, with the part of the last that is left out, come to under twice the remainder.
     result.error += 0.27 * aim + 2 * cut.remainder
 

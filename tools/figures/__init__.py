@@ -1,0 +1,1 @@
+"""The figures of docs/methods.md. `python -m tools.figures` draws them."""
