@@ -13,6 +13,8 @@ KERNELS = Path("src/hestonbatch/_kernels")
 # No -march=native, which would tie a wheel to its builder, and no -ffast-math, which would drop the NaN checks
 # and reorder the arithmetic that the error bounds rely on. Fusing a multiplication into an addition is harmless.
 FLAGS = ["-std=c++17", "-O3", "-g0", "-ffp-contract=fast", "-fno-math-errno", "-fvisibility=hidden"]
+# Cython marks every function of a .pxd inline, which contradicts the attributes of a `stage` (see simd.pxd).
+FLAGS += ["-DCYTHON_INLINE=", "-Wno-unused-function", "-Wno-attributes"]
 BUILDS = {"cpu": [], "baseline": []}
 if sysconfig.get_platform().endswith("x86_64"):
     BUILDS["avx2"] = ["-mavx2", "-mfma"]

@@ -14,7 +14,7 @@ DIGITS = 110
 def price(
     *, option_type, spot, strike, maturity, rate, v0, kappa, theta, sigma, rho, dividend_yield=0, vol_risk_premium=0
 ):
-    """Good to 30 digits of the scale. Inputs may be floats or mpmath numbers."""
+    """Good to about 40 digits of the scale. Inputs may be floats or mpmath numbers."""
     with ctx.workprec(BITS), mp.workdps(DIGITS):
         spot, strike, t, rate, dividend_yield = map(_to_arb, (spot, strike, maturity, rate, dividend_yield))
         v0, kappa, theta, sigma, rho, premium = map(_to_arb, (v0, kappa, theta, sigma, rho, vol_risk_premium))
@@ -35,7 +35,7 @@ def derivative(row, *names):
     name, *others = names
     with mp.workdps(DIGITS):
         start = mp.sqrt(row["v0"]) if name == "volatility" else mp.mpf(row.get(name, 0))
-        step = (abs(start) or 1) * mp.mpf("1e-11")
+        step = (abs(start) or 1) * mp.mpf("1e-15")
 
         def at(steps):
             moved = start + steps * step

@@ -37,6 +37,7 @@ CASES = {
     "no kappa": USUAL | {"kappa": 0.0},
     "small kappa and sigma": USUAL | {"kappa": 1e-5, "sigma": 1e-4},
     "neither kappa nor sigma": USUAL | {"kappa": 0.0, "sigma": 0.0},
+    "one second without v0": USUAL | {"maturity": 3e-8, "v0": 1e-12, "sigma": 1e-14, "strike": 100.0000005},
     "no v0": USUAL | {"v0": 0.0},
     "no theta": USUAL | {"theta": 0.0},
     "rho -1": USUAL | {"rho": -1.0},

@@ -18,7 +18,7 @@ from hestonbatch._job.progress import Progress
 from hestonbatch._job.sampling import Sample
 from hestonbatch._job.stopping import raise_if_stopped
 from hestonbatch._job.summary import Inputs, Row
-from hestonbatch._job.tally import _label_column, _scale, _text
+from hestonbatch._job.tally import cell_text, label_column
 from hestonbatch._portfolio.book import Book
 from hestonbatch._portfolio.columns import KEPT_WARNING
 from hestonbatch._portfolio.market import load_market
@@ -156,8 +156,8 @@ def _compare_chunk(second: Settings, allowed: float, picks: _Picks) -> Differenc
     counts["compared"] = len(compared)
 
     with np.errstate(all="ignore"):  # rows that are not compared may hold anything
-        relative = (abs(ours.price - theirs.price) / _scale(rows))[compared]
-    label = _label_column(picks.plan)
+        relative = (abs(ours.price - theirs.price) / rows.scale())[compared]
+    label = label_column(picks.plan)
     worst = []
     for index in np.argsort(-relative, kind="stable")[:WORST_ROWS].tolist():
         at = int(compared[index])
@@ -165,8 +165,8 @@ def _compare_chunk(second: Settings, allowed: float, picks: _Picks) -> Differenc
         place = Row(
             file=picks.part.name,
             row=picks.chunk.start + row + 1,
-            label=None if label is None else _text(prepared.table.column(label), row),
-            underlying=None if prepared.underlying is None else _text(prepared.underlying, row),
+            label=None if label is None else cell_text(prepared.table.column(label), row),
+            underlying=None if prepared.underlying is None else cell_text(prepared.underlying, row),
             message=None,
         )
         worst.append(Difference(place, float(ours.price[at]), float(theirs.price[at]), float(relative[index])))

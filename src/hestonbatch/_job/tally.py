@@ -114,7 +114,7 @@ class PricedChunk:
         with np.errstate(all="ignore"):  # invalid rows may hold anything
             size = np.broadcast_to(rows.numbers.get("quantity", 1.0) * rows.numbers.get("multiplier", 1.0), len(rows))
             columns = _summands(rows, priced, size)
-            relative = priced.error_estimate / _scale(rows)
+            relative = priced.error_estimate / rows.scale()
 
         currency = groups_of(self.prepared.currency, len(rows))
         buckets = _buckets(rows.numbers["maturity"], MATURITY_ENDS).astype(np.intp)
@@ -167,13 +167,13 @@ class PricedChunk:
         }
 
     def example(self, row: int) -> Example:
-        label, underlying = _label_column(self.plan), self.prepared.underlying
+        label, underlying = label_column(self.plan), self.prepared.underlying
         return {
             "file": self.file,
             "row": self.start + row + 1,
-            "label": None if label is None else _text(self.output.column(label), row),
-            "underlying": None if underlying is None else _text(underlying, row),
-            "message": _text(self.output.column("message"), row),
+            "label": None if label is None else cell_text(self.output.column(label), row),
+            "underlying": None if underlying is None else cell_text(underlying, row),
+            "message": cell_text(self.output.column("message"), row),
         }
 
 
@@ -191,18 +191,6 @@ def _summands(rows: Rows, priced: Priced, size: Floats) -> list[NDArray[Any]]:
         live & (np.isnan(delta) | np.isnan(gamma) | np.isnan(vega)),
         *(np.where(live & ~np.isnan(each), each * size, 0.0) for each in cash),
     ]
-
-
-def _scale(rows: Rows) -> Floats:
-    """Discount factor × max(forward, strike), which the tolerance is relative to."""
-    given = rows.numbers
-    discount = given["discount_factor"] if "discount_factor" in given else np.exp(-given["rate"] * given["maturity"])
-    if "spot" in given:
-        prepaid = given["spot"] * np.exp(-given.get("dividend_yield", 0.0) * given["maturity"])
-    else:
-        prepaid = discount * given["forward"]
-    scale: Floats = np.maximum(prepaid, discount * given["strike"])
-    return scale
 
 
 def _sums(groups: Groups, columns: list[NDArray[Any]]) -> ExactSums | None:
@@ -231,7 +219,7 @@ def _histogram(values: NDArray[Any], ends: tuple[float, ...]) -> list[int]:
     return [here - further for here, further in zip(beyond, [*beyond[1:], 0], strict=True)]
 
 
-def _label_column(plan: Plan) -> int | None:
+def label_column(plan: Plan) -> int | None:
     """The column that best tells a user which position a row is: one named like an ID, or else the first text."""
     inputs = set(plan.positions.values())
     own = [(at, plan.output_schema.field(at)) for at in range(plan.width) if at not in inputs]
@@ -244,7 +232,7 @@ def _label_column(plan: Plan) -> int | None:
     return next(named, next(texts, None))
 
 
-def _text(column: pa.Array, row: int) -> str | None:
+def cell_text(column: pa.Array, row: int) -> str | None:
     try:
         value = column[row].as_py()
     except (ValueError, OverflowError):  # text that is not UTF-8, or a date beyond Python's

@@ -71,6 +71,17 @@ class Rows:
     def __len__(self) -> int:
         return len(self.is_call)
 
+    def scale(self) -> Floats:
+        """Discount factor × max(forward, strike), which the tolerance is relative to."""
+        given, maturity = self.numbers, self.numbers["maturity"]
+        discount = given["discount_factor"] if "discount_factor" in given else np.exp(-given["rate"] * maturity)
+        if "spot" in given:
+            prepaid = given["spot"] * np.exp(-given.get("dividend_yield", 0.0) * maturity)
+        else:
+            prepaid = discount * given["forward"]
+        scale: Floats = np.maximum(prepaid, discount * given["strike"])
+        return scale
+
 
 @dataclass(frozen=True)
 class Priced:

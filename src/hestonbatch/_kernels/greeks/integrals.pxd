@@ -13,7 +13,7 @@ from hestonbatch._kernels.methods.fitted cimport (
     FITTED_SAFETY, Quadrature, begin, exhausted, extend, last_size, within_reach)
 from hestonbatch._kernels.methods.interface cimport Options, Row
 from hestonbatch._kernels.model.black cimport normal_cdf
-from hestonbatch._kernels.model.characteristic cimport use_gatheral
+from hestonbatch._kernels.model.characteristic cimport needs_series
 from hestonbatch._kernels.model.riccati cimport Nodes
 from hestonbatch._kernels.model.sensitivity cimport Slopes, slopes
 
@@ -146,9 +146,12 @@ cdef inline int greek_integrals(
         without_time_value(row, result)
         return 0
 
-    if row.model.taylor:  # the expansion leaves none of the intermediate values that are differentiated
+    # The price's nodes serve unless they come from the expansion, which leaves nothing to differentiate, or are too
+    # rough: a derivative in ln F magnifies their rounding by 1/√w.
+    cdef bint mend = needs_series(&row.model, min(2.0, 100 * sqrt(row.model.w)))
+    if sums.count and (row.model.taylor or mend != row.model.mend):
         sums.count = 0
-    use_gatheral(&row.model)
+    row.model.taylor, row.model.mend = False, mend
     set_weights(row, tolerance, result)
     if has_variance and within_reach(row):
         along_line(row, options, nodes, sums, result)

@@ -13,8 +13,6 @@
 
 #define HB_INLINE inline __attribute__((always_inline))
 #define HB_STAGE __attribute__((flatten, noinline)) void
-// Cython calls every function of a .pxd inline, a stage too.
-#pragma GCC diagnostic ignored "-Wattributes"
 
 namespace hb {
 

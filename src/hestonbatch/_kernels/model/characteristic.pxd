@@ -21,12 +21,11 @@ cdef struct Model:
     double curvature
 
 
-cdef inline void use_gatheral(Model* model) noexcept nogil:
-    # Z's rounding error is ε/|β + D|, and the integral runs to about u = 1/√w. That puts
-    # ε·a/max(k√w, s) into the price, and only where this exceeds 2ε is the series worth its cost.
+cdef inline bint needs_series(const Model* model, double allowed) noexcept nogil:
+    # Z's rounding error is ε/|β + D|, and the integral runs to about u = 1/√w. Without Z's series that puts
+    # ε·a/max(k√w, s) into the price. This says whether that exceeds `allowed` times ε.
     cdef double reach = max(model.k * sqrt(model.w), model.s)
-    model.taylor = False
-    model.mend = model.a > 2 * reach or reach < 1e-30
+    return model.a > allowed * reach or reach < 1e-30
 
 
 cdef inline void use_exact_form(Model* model) noexcept nogil:
@@ -46,7 +45,7 @@ cdef inline double choose_form(Model* model, double tolerance) noexcept nogil:
     # With τ = min(1, 1/k), the terms left out of ln φ are under w·|p|·(sτ|z|)³ while sτ|z| is small, as it is
     # wherever φ ≈ e^{-wu²/2} matters if sτ < 0.001·min(1, √w). Under Lewis's integral they come to
     # (2/π)(sτ)³/w for small w; the 1 added below covers large w.
-    use_gatheral(model)
+    model.taylor, model.mend = False, needs_series(model, 2)
     cdef double small = model.s / max(model.k, 1.0)
     if not small * small < 1e-6 * min(model.w, 1.0):
         return 0

@@ -1,0 +1,77 @@
+"""Imports go one way, and the public names are the documented ones."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import hestonbatch
+
+ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "src" / "hestonbatch"
+LAYERS = ("_cli", "_risk", "_job", "_portfolio", "_pricing", "_kernels")
+KERNEL_LAYERS = ("builds", "book", "greeks", "methods", "model", "maths")
+
+
+def imports(folder):
+    """(file, module) for every import and cimport below a folder, those inside functions included."""
+    files = [path for path in folder.rglob("*") if path.suffix in (".py", ".pyx", ".pxd", ".pxi")]
+    assert files, folder
+    for path in files:
+        text = path.read_text(encoding="utf-8")
+        for module, names in re.findall(r"^\s*from (\S+) c?import \(?\s*([\w, ]+)", text, re.MULTILINE):
+            yield from ((path.name, f"{module}.{name.strip()}") for name in names.split(","))
+        yield from ((path.name, module) for module in re.findall(r"^\s*c?import ([\w.]+)", text, re.MULTILINE))
+
+
+def upward_imports(root, prefix, layers):
+    for depth, layer in enumerate(layers):
+        above = tuple(f"{prefix}.{name}" for name in layers[:depth])
+        yield from (found for found in imports(root / layer) if found[1].startswith((".", *above)))
+
+
+def test_every_folder_is_a_layer():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
+
+
+def test_imports_go_down_the_layers():
+    assert list(upward_imports(PACKAGE, "hestonbatch", LAYERS)) == []
+    assert list(upward_imports(PACKAGE / "_kernels", "hestonbatch._kernels", KERNEL_LAYERS)) == []
+
+
+def test_the_check_sees_an_upward_import():
+    assert list(upward_imports(PACKAGE, "hestonbatch", LAYERS[::-1])) != []
+
+
+def test_no_layer_goes_round_through_the_public_names():
+    public = {f"hestonbatch.{name}" for name in hestonbatch.__all__} | {"hestonbatch"}
+    assert [found for layer in LAYERS for found in imports(PACKAGE / layer) if found[1] in public] == []
+
+
+def test_pricing_knows_nothing_of_tables():
+    libraries = {module.split(".")[0] for layer in ("_pricing", "_kernels") for _, module in imports(PACKAGE / layer)}
+    assert "numpy" in libraries
+    assert not libraries & {"polars", "pyarrow", "pandas"}
+
+
+def test_the_public_names_are_the_documented_ones():
+    page = (ROOT / "docs" / "library.md").read_text(encoding="utf-8")
+    table = page.split("## Public names")[1].split("\n## ")[0]
+    documented = {name for row in re.findall(r"^\| (`.*?) \|", table, re.M) for name in re.findall(r"`(\w+)", row)}
+    assert documented == set(hestonbatch.__all__)
+    assert {name for name in dir(hestonbatch) if not name.startswith("_")} == documented - {"__version__"}
+    assert all(getattr(hestonbatch, name) for name in documented)
+
+
+def test_starting_up_imports_no_heavy_library():
+    for arguments in (["-c", "import hestonbatch"], ["-m", "hestonbatch", "--help"]):
+        trace = subprocess.run([sys.executable, "-X", "importtime", *arguments], capture_output=True, text=True).stderr
+        loaded = set(re.findall(r"\| +(\w+)", trace))
+        assert "hestonbatch" in loaded
+        assert not loaded & {"numpy", "pyarrow", "polars", "pandas", "ray"}
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in (ROOT / "README.md", *ROOT.glob("*/*.md")):
+        for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
