@@ -84,7 +84,7 @@ class ExactSums:
         """The state in types that `json` keeps, provided that the keys' fields are such."""
         return {
             "width": self.width,
-            "keys": list(self._rows),
+            "fields": list(zip(*self._rows, strict=True)),  # a few long lists are written faster than many short
             "lowest": self._lowest,
             "places": self._digits.shape[2],
             "terms": self._terms,
@@ -95,7 +95,7 @@ class ExactSums:
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> Self:
         sums = cls(plain["width"])
-        sums._rows = {tuple(key): row for row, key in enumerate(plain["keys"])}
+        sums._rows = {key: row for row, key in enumerate(zip(*plain["fields"], strict=True))}
         sums._lowest, sums._terms = plain["lowest"], plain["terms"]
         sums._digits = _unpacked(plain["digits"], "<i8", (len(sums), sums.width, plain["places"]))
         sums._wild = _unpacked(plain["wild"], "<f8", (len(sums), sums.width))

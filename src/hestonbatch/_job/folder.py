@@ -51,7 +51,7 @@ class Shelf:
 
     def put(self, key: str, temporary: Path, record: Mapping[str, Any]) -> None:
         with writing(self.shown_as):
-            note = json.dumps({"size": temporary.stat().st_size, "record": record})
+            note = json.dumps({"size": temporary.stat().st_size, "record": record}, check_circular=False)
             temporary.replace(self.path(key))
             (self.folder / f"{key}.json").write_text(note)
 

@@ -4,8 +4,9 @@ import hashlib
 import json
 import logging
 import os
+import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
@@ -16,12 +17,13 @@ from hestonbatch._errors import InputError
 from hestonbatch._job.atomic import StagedFile, publish
 from hestonbatch._job.books import Reader, Survey, check_chunk_rows, make_reader, survey
 from hestonbatch._job.clashes import check_outputs
-from hestonbatch._job.engines import Engine, check_engine, start_engine
+from hestonbatch._job.engines import Engine, LocalEngine, check_engine, start_engine
 from hestonbatch._job.findings import findings, omissions
 from hestonbatch._job.folder import StagedFolder
 from hestonbatch._job.layout import Layout, make_layout, output_names
 from hestonbatch._job.parquet import ParquetOutput, stamped
-from hestonbatch._job.parts import Source, find_parts
+from hestonbatch._job.parts import Part, Source, find_parts
+from hestonbatch._job.processes import process_engine
 from hestonbatch._job.progress import Progress
 from hestonbatch._job.stopping import clean_up_before_signals
 from hestonbatch._job.summary import GREEK_UNITS, SUMMARY_FORMAT_VERSION, UNITS, Inputs, RunSummary, Timings, to_json
@@ -41,6 +43,9 @@ PathLike = str | os.PathLike[str]
 _SHELF_FORMAT_VERSION = 1
 _MOST_PARTS_AT_ONCE = 8  # each holds a few chunks
 _PARTS_AHEAD = 16  # so that one long part does not idle the other workers
+# A file this small takes longer in Python than in the kernels, and this many repay the start of a process.
+_SMALL_PART_BYTES = 1 << 19
+_MANY_PARTS = 200
 
 
 def run(
@@ -69,7 +74,7 @@ def run(
     it is written beside the source, as `portfolio.priced.parquet`. The options are the flags of `hestonbatch run`.
 
     Raises InputError for a fault of a whole input or of an option, OSError if an output cannot be written, and
-    RuntimeError if Ray fails. Nothing is written then. A fault of one row is that row's status.
+    RuntimeError if Ray or a worker process fails. Nothing is written then. A fault of one row is that row's status.
     """
     path_of("source", "" if source is None else source)
     request = Request(
@@ -137,6 +142,11 @@ def execute(request: Request) -> RunSummary:
         stack.enter_context(output)
         summary_file, report_file = (stack.enter_context(StagedFile(p)) if p else None for p in extras.values())
 
+        # Closed before the outputs are, so that no worker writes into what is being cleared away.
+        processes = None
+        if _suits_processes(request, source.parts):
+            processes = stack.enter_context(process_engine(_workers(request, source.parts), PricePart.__module__))
+
         market = load_market(options)
         reader = make_reader(options, market, greeks=settings.greeks, chunk_rows=request.chunk_rows)
         found = survey(source, reader)
@@ -156,7 +166,7 @@ def execute(request: Request) -> RunSummary:
             Progress([part.size for part in source.parts]) as progress,
         ):
             if isinstance(output, StagedFolder):
-                tally, resumed = job.price_dataset(output, names, layout, engine, progress)
+                tally, resumed = job.price_dataset(output, names, layout, processes or engine, progress)
             else:
                 tally, resumed = job.price_file(output, engine, progress), 0
         for warning in omissions(tally):
@@ -220,9 +230,11 @@ class _Job:
         ]
         output.expect(keys)
 
-        books = self.found.books if self.request.engine == "local" else {}
+        workers = _workers(self.request, parts)
+        # An opened book holds the market data, which is too large to send to another process with each part.
+        reuse = isinstance(engine, LocalEngine) or (self.request.engine == "local" and self.reader.market is None)
+        books = self.found.books if reuse else {}
         orders = (PartOrder(part, names[part.index], keys[part.index], books.pop(part.index, None)) for part in parts)
-        workers = min(self.request.settings.threads, len(parts), _MOST_PARTS_AT_ONCE)
         price = PricePart(self.reader, self._settings(workers), layout, self.stamp, output.shelf, progress)
         tally, resumed = Tally.empty(self.reader.greeks), 0
         with closing(engine.map(price, orders, workers=workers, ahead=_PARTS_AHEAD)) as results:
@@ -238,6 +250,15 @@ class _Job:
         """For each of so many workers. A Ray task has one CPU."""
         settings = self.request.settings
         return replace(settings, threads=-(-settings.threads // workers) if self.request.engine == "local" else 1)
+
+
+def _workers(request: Request, parts: Sequence[Part]) -> int:
+    return min(request.settings.threads, len(parts), _MOST_PARTS_AT_ONCE)
+
+
+def _suits_processes(request: Request, parts: Sequence[Part]) -> bool:
+    can = request.engine == "local" and _workers(request, parts) > 1 and bool(sys.executable)
+    return can and len(parts) >= _MANY_PARTS and sum(part.size for part in parts) <= len(parts) * _SMALL_PART_BYTES
 
 
 def _digest(facts: object) -> str:
