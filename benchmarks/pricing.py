@@ -2,7 +2,8 @@
 
     python -m benchmarks.pricing [--rounds N]
 
-Every contender runs once in each round, and keeps its best time, so that a noisy moment costs all of them alike.
+Every contender runs once in each round. Times are medians over the rounds, and so are the ratios, each of which is
+taken within one round: a shared machine's speed drifts, and best times would come from different moments.
 Errors are in units of scale, against the tests' multiprecision pricer.
 """
 
@@ -46,9 +47,9 @@ def command_seconds(*arguments: str) -> float:
     return time.perf_counter() - start
 
 
-def best_of(timers: dict[str, Timer], rounds: int) -> dict[str, float]:
+def take_turns(timers: dict[str, Timer], rounds: int) -> dict[str, np.ndarray]:
     times = [{name: timer() for name, timer in timers.items()} for _ in range(rounds)]
-    return {name: min(one[name] for one in times) for name in timers}
+    return {name: np.array([one[name] for one in times]) for name in timers}
 
 
 def compare(kind: str, rounds: int) -> None:
@@ -62,7 +63,7 @@ def compare(kind: str, rounds: int) -> None:
     engines = {"QuantLib, fitted": quantlib.fitted, "QuantLib, angled contour": quantlib.accurate}
     books = {name: quantlib.Book(draws.head(columns, QUANTLIB_ROWS), engine) for name, engine in engines.items()}
     timers: dict[str, Timer] = {name: partial(our_seconds, columns, **options) for name, options in ours.items()}
-    seconds = best_of(timers | {name: partial(their_seconds, book) for name, book in books.items()}, rounds)
+    seconds = take_turns(timers | {name: partial(their_seconds, book) for name, book in books.items()}, rounds)
 
     checked = draws.head(columns, CHECKED_ROWS)
     truth = np.array([float(reference.price(**row)) for row in draws.rows_of(checked)])
@@ -71,9 +72,10 @@ def compare(kind: str, rounds: int) -> None:
     prices |= {name: book.prices() for name, book in books.items()}
 
     print(f"\n{kind:28} {'ns/row':>9} {'× ours':>8} {'worst error':>12} {'over 1e-13':>11} {'nodes/row':>10} ns/node")
-    for name, taken in seconds.items():
+    for name, times in seconds.items():
+        taken = np.median(times)
         errors = np.nan_to_num(abs(prices[name][:CHECKED_ROWS] - truth) / draws.scale(checked), nan=np.inf)
-        line = f"{name:28} {taken * 1e9:9,.0f} {taken / seconds['hestonbatch']:8.2f}"
+        line = f"{name:28} {taken * 1e9:9,.0f} {np.median(times / seconds['hestonbatch']):8.2f}"
         line += f" {errors.max():12.1e} {np.mean(errors > 1e-13):11.1%}"
         if name in results:
             nodes = results[name].evaluations.mean()
@@ -81,24 +83,24 @@ def compare(kind: str, rounds: int) -> None:
         print(line)
     bumping = BUMPED_PRICES * seconds["QuantLib, fitted"]
     print(
-        f"Bumping QuantLib's fitted engine for the same greeks takes {BUMPED_PRICES} prices: {bumping * 1e9:,.0f} ns, "
-        f"{bumping / seconds['hestonbatch, greeks']:.0f} times ours."
+        f"Bumping QuantLib's fitted engine for the same greeks takes {BUMPED_PRICES} prices: "
+        f"{np.median(bumping) * 1e9:,.0f} ns, {np.median(bumping / seconds['hestonbatch, greeks']):.0f} times ours."
     )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=15)
     rounds = parser.parse_args().rounds
     print(f"Kernel build: {kernel_build()}")
     for kind in ("desk", "wide"):
         compare(kind, rounds)
     starts = {"import hestonbatch": ("-c", "import hestonbatch"), "hestonbatch --help": ("-m", "hestonbatch", "--help")}
     print()
-    for name, taken in best_of(
+    for name, taken in take_turns(
         {name: partial(command_seconds, *words) for name, words in starts.items()}, rounds
     ).items():
-        print(f"{name}: {taken:.3f} s, the interpreter's start included")
+        print(f"{name}: {np.median(taken):.3f} s, the interpreter's start included")
 
 
 if __name__ == "__main__":

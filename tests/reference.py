@@ -78,6 +78,8 @@ def _covered_call(model, mu):
     if variance == 0:
         return (-abs(mu) / 2).exp()
     side = float(mu * sigma - rho * (v0 + drift * t)) if sigma > 0 else float(mu)
+    if abs(mu) > 100 * variance**0.5:  # the integrand is over long before φ's own turning matters
+        side = float(mu)
     tilt = 0.3 if side * float(mu) >= 0 else min(0.3, 4 * variance**0.5 / abs(float(mu)))
     direction = acb(0, tilt if side > 0 else -tilt).exp()
 
