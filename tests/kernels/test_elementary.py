@@ -24,6 +24,10 @@ def anywhere(low, high):
     return magnitudes(low, high) * np.exp(1j * random.uniform(-math.pi, math.pi, COUNT))
 
 
+def on_the_right(low, high):
+    return magnitudes(low, high) * np.exp(1j * random.uniform(-math.pi / 2, math.pi / 2, COUNT))
+
+
 # The function, its exact form, arguments, the least size that an error is measured against, and the limit.
 CASES = {
     "exp": ("exp", mp.exp, signed(-3, 2.84), 0, 4e-16),
@@ -35,6 +39,8 @@ CASES = {
     "clog1p": ("clog1p", mp.log1p, anywhere(-1, 3), 0, 8e-16),
     "clog1p far out": ("clog1p", mp.log1p, anywhere(3, 140), 0, 8e-16),
     "normal_cdf": ("normal_cdf", lambda z: mp.ncdf(z.real), signed(-3, 1.7), 1, 4e-16),
+    "root": ("right_root", mp.sqrt, on_the_right(-150, 150), 0, 8e-16),
+    "inverse modulus": ("half_inverse_modulus", lambda z: 0.5 / abs(z), on_the_right(-150, 150), 0, 4e-16),
 }
 
 
@@ -47,6 +53,6 @@ def test_errors(build, case):
             assert abs(kernels().elementary(name, z.real, z.imag) - expected) <= limit * max(abs(expected), least), z
 
 
-@pytest.mark.parametrize("name", ["exp", "cexpm1", "clog1p", "normal_cdf"])
+@pytest.mark.parametrize("name", ["exp", "cexpm1", "clog1p", "normal_cdf", "right_root"])
 def test_nan_stays_visible(build, name):
     assert np.isnan(kernels().elementary(name, math.nan, 0.5))

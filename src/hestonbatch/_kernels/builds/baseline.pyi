@@ -10,4 +10,4 @@ def characteristic(inputs: Inputs, re: Floats, im: Floats) -> None:
     """Likewise replace each z = re + i·im by ln φ(z), or by NaN where the expectation does not exist."""
 
 def elementary(name: str, re: float, im: float) -> complex:
-    """One value of exp, log, cexpm1, clog1p or normal_cdf, so that tests can hold them to their stated errors."""
+    """One value of a function that entry.pxi names, so that tests can hold it to its stated error."""

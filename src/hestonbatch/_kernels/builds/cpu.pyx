@@ -15,4 +15,4 @@ cdef extern from *:
 
 
 def supported():
-    return ["avx512"] * HB_AVX512 + ["avx2"] * HB_AVX2 + ["baseline"]
+    return [name for name, runs in (("avx512", HB_AVX512), ("avx2", HB_AVX2), ("baseline", True)) if runs]

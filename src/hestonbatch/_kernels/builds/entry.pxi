@@ -6,8 +6,8 @@ from hestonbatch._kernels.book.block cimport INPUT_COUNT
 from hestonbatch._kernels.book.functions cimport book_characteristic, book_probabilities
 from hestonbatch._kernels.book.loop cimport Book, Results, price_book
 from hestonbatch._kernels.greeks.assembly cimport GREEK_COUNT
-from hestonbatch._kernels.maths.elementary cimport cexpm1, clog1p, vexp, vlog
-from hestonbatch._kernels.maths.simd cimport MAX_NODES, csplat, cvec, lane, splat
+from hestonbatch._kernels.maths.elementary cimport cexpm1, clog1p, right_root, vexp, vlog
+from hestonbatch._kernels.maths.simd cimport MAX_NODES, csplat, cvec, lane, splat, vec
 from hestonbatch._kernels.methods.interface cimport MAX_LAGUERRE_RULES, Choices, Options, Rule
 from hestonbatch._kernels.model.black cimport normal_cdf
 
@@ -129,6 +129,7 @@ def characteristic(inputs, re, im):
 
 def elementary(str name, double re, double im):
     cdef cvec result
+    cdef vec scale
     if name == "normal_cdf":
         return complex(normal_cdf(re))
     if name == "exp":
@@ -139,6 +140,11 @@ def elementary(str name, double re, double im):
         result = cexpm1(csplat(re, im))
     elif name == "clog1p":
         result = clog1p(csplat(re, im))
+    elif name == "right_root":
+        result = right_root(csplat(re, im), &scale)
+    elif name == "half_inverse_modulus":
+        right_root(csplat(re, im), &scale)
+        result = cvec(scale, splat(0))
     else:
         raise ValueError(f"no function {name}")
     return complex(lane(result.re, 0), lane(result.im, 0))

@@ -1,4 +1,4 @@
-# Exponentials and logarithms without branches or tables, cut down to what the kernels need.
+# Roots, exponentials and logarithms without branches or tables, cut down to what the kernels need.
 # Real results are within 4e-16 relatively, and complex ones within 8e-16 of their modulus; a test holds both.
 
 from libc.math cimport M_LN2, M_PI
@@ -6,7 +6,8 @@ from libc.math cimport M_LN2, M_PI
 from hestonbatch._kernels.maths.polynomials cimport (
     atan_polynomial, atanh_polynomial, cos_polynomial, exp_polynomial, sin_polynomial)
 from hestonbatch._kernels.maths.simd cimport (
-    at_least, clamp, cvec, mask, select, shift_left, shift_right, sign_bit, splat, vabs, vec)
+    ESTIMATES_ROOTS, at_least, clamp, cvec, mask, norm, rough_inverse_root, select, shift_left, shift_right, sign_bit,
+    splat, vabs, vec, vsqrt)
 
 cdef extern from *:
     # Adding 1.5·2^52 rounds a number to an integer, and leaves that integer in the low bits of the sum.
@@ -18,6 +19,29 @@ cdef extern from *:
     const double PI_LOW "0x1.0b4611a626331p-33"
     # e^-200 is negligible beside any tolerance, and its products stay clear of slow subnormal numbers.
     const double NEGLIGIBLE_EXPONENT "(-200.0)"
+
+
+cdef inline vec inverse_root(vec x) noexcept nogil:
+    # With e = 1 − x·y², 1/√x = y/√(1 − e). Here |e| < 2^-13, so the series' next term is below rounding.
+    cdef vec y = rough_inverse_root(x)
+    cdef vec e = 1.0 - (x * y) * y
+    return y + (y * e) * (0.5 + e * (0.375 + e * 0.3125))
+
+
+cdef inline cvec right_root(cvec z, vec* half_inverse_modulus) noexcept nogil:
+    # √z for Re z ≥ 0 and 1e-150 < |z| < 1e150, and 1/(2|z|) with it. At z = 0 the imaginary part is NaN.
+    cdef vec square = norm(z), modulus, half_sum, real, shared
+    if ESTIMATES_ROOTS:  # the divider takes a wide vector a part at a time, so multiplying is quicker
+        half_inverse_modulus[0] = 0.5 * inverse_root(square)
+        half_sum = square * half_inverse_modulus[0] + 0.5 * z.re
+        shared = inverse_root(half_sum)
+        real = half_sum * shared
+        return cvec(real + (half_sum - real * real) * (0.5 * shared), z.im * (0.5 * shared))
+    modulus = vsqrt(square)
+    real = vsqrt(0.5 * (modulus + z.re))
+    shared = 0.5 / (real * modulus)
+    half_inverse_modulus[0] = real * shared
+    return cvec(real, z.im * modulus * shared)
 
 
 cdef inline vec split_exp(vec x, vec* power) noexcept nogil:
@@ -96,8 +120,9 @@ cdef inline vec vlog(vec x) noexcept nogil:
     return log_near_one(x, x - 1.0)
 
 
-cdef inline cvec clog1p(cvec z) noexcept nogil:
-    # The principal ln(1 + z), for 1e-150 < |1 + z| < 1e150, without cancellation near z = 0.
+cdef inline cvec start_clog1p(cvec z, cvec* whole) noexcept nogil:
+    # ln(1 + z) = whole + atanh(result.re) + i·atan(result.im), where both arguments are small.
+    # A hot loop takes the two halves in turn, so that the processor has shorter chains to overlap.
     cdef vec x = 1.0 + z.re, yy = z.im * z.im, exponent
     cdef vec f = split_log(x * x + yy, z.re * (2.0 + z.re) + yy, &exponent)
 
@@ -109,8 +134,17 @@ cdef inline cvec clog1p(cvec z) noexcept nogil:
     cdef vec turned = select(flat, splat(0), select(steep, splat(M_PI / 2), splat(M_PI / 4)))
 
     cdef vec shared = 1.0 / (run * (2.0 + f))  # one division serves both quotients
-    cdef vec t = rise * (2.0 + f) * shared
-    cdef vec tt = t * t
-    cdef vec angle = turned + (t + t * tt * atan_polynomial(tt))
-    angle = select(x < 0.0, M_PI - angle, angle)
-    return cvec(exponent * (M_LN2 / 2) + atanh_small(f * run * shared), angle ^ sign_bit(z.im))
+    whole[0] = cvec(exponent * (M_LN2 / 2), select(x < 0.0, M_PI - turned, turned) ^ sign_bit(z.im))
+    return cvec(f * run * shared, ((select(x < 0.0, -rise, rise) ^ sign_bit(z.im)) * (2.0 + f)) * shared)
+
+
+cdef inline cvec finish_clog1p(cvec small, cvec whole) noexcept nogil:
+    cdef vec t = small.im, tt = t * t
+    return whole + cvec(atanh_small(small.re), t + t * tt * atan_polynomial(tt))
+
+
+cdef inline cvec clog1p(cvec z) noexcept nogil:
+    # The principal ln(1 + z), for 1e-150 < |1 + z| < 1e150, without cancellation near z = 0.
+    cdef cvec whole
+    cdef cvec small = start_clog1p(z, &whole)
+    return finish_clog1p(small, whole)

@@ -34,6 +34,14 @@ HB_INLINE vec lane_numbers() {
 HB_INLINE vec shift_left(vec x, int n) { return xsimd::bitwise_cast<double>(xsimd::bitwise_cast<std::uint64_t>(x) << n); }
 HB_INLINE vec shift_right(vec x, int n) { return xsimd::bitwise_cast<double>(xsimd::bitwise_cast<std::uint64_t>(x) >> n); }
 
+#if defined(__AVX512F__)
+constexpr bool ESTIMATES_ROOTS = true;
+HB_INLINE vec rough_inverse_root(vec x) { return _mm512_rsqrt14_pd(x); }
+#else
+constexpr bool ESTIMATES_ROOTS = false;
+HB_INLINE vec rough_inverse_root(vec x) { return 1.0 / xsimd::sqrt(x); }
+#endif
+
 // Unlike xsimd's complex batch, this one mixes with real numbers without multiplying by zero.
 struct cvec {
     vec re, im;

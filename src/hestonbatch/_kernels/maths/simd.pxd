@@ -61,6 +61,8 @@ cdef extern from "simd.hpp" namespace "hb" nogil:
     double lane(vec, int)
     vec shift_left(vec, int)  # of each lane's 64 bits
     vec shift_right(vec, int)
+    vec rough_inverse_root(vec)  # 1/√x, to 14 bits or more
+    const bint ESTIMATES_ROOTS  # whether that is one quick instruction
 
 cdef extern from "simd.hpp" namespace "xsimd" nogil:
     vec select(mask, vec, vec)

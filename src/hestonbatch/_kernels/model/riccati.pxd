@@ -11,10 +11,9 @@
 # With Re D ≥ 0 the logarithm stays on its principal branch. Only r's absolute error matters, so β − D may
 # cancel. Z cancels where β and D are both small, and a power series takes over there.
 
-from hestonbatch._kernels.maths.elementary cimport cexpm1, clog1p
+from hestonbatch._kernels.maths.elementary cimport cexpm1, finish_clog1p, right_root, start_clog1p
 from hestonbatch._kernels.maths.simd cimport (
-    MAX_VECTORS, any_lane, conj, cselect, csplat, cvec, mask, norm, reciprocal, select, sign_bit, splat, vabs, vec,
-    vsqrt)
+    MAX_VECTORS, any_lane, conj, cselect, csplat, cvec, mask, norm, reciprocal, select, sign_bit, splat, vabs, vec)
 
 cdef extern from *:
     # Within this radius the ninth term of the series is below 1e-17; outside it Z loses four bits at most.
@@ -50,14 +49,12 @@ cdef inline void start_node(Nodes* nodes, int i, vec k, vec s, vec rho) noexcept
     nodes.p[i] = payoff_polynomial(z)
     nodes.beta[i] = cvec(k + rho * s * z.im, -(rho * s) * z.re)
 
-    cdef vec modulus = vsqrt(norm(square))
-    cdef vec larger = vsqrt(0.5 * (modulus + vabs(square.re)))
-    cdef vec shared = 0.5 / (larger * modulus)
-    cdef vec smaller = square.im * modulus * shared
-    cdef mask left = square.re < 0.0
-    cdef cvec root = cvec(select(left, vabs(smaller), larger), select(left, larger ^ sign_bit(smaller), smaller))
+    # In the left half-plane the root's parts change places.
+    cdef vec scale
+    cdef cvec root = right_root(cvec(vabs(square.re), square.im), &scale)
+    root = cselect(square.re < 0.0, cvec(vabs(root.im), root.re ^ sign_bit(root.im)), root)
     nodes.root[i] = root
-    nodes.half_inverse[i] = (larger * shared) * conj(root)
+    nodes.half_inverse[i] = scale * conj(root)
 
 
 cdef inline void start_on_line(Nodes* nodes, int i, vec k, vec s, vec rho) noexcept nogil:
@@ -68,11 +65,9 @@ cdef inline void start_on_line(Nodes* nodes, int i, vec k, vec s, vec rho) noexc
     nodes.p[i] = cvec(u * u + 0.25, splat(0))
     nodes.beta[i] = cvec(drift, -(rho * s) * u)
 
-    cdef vec modulus = vsqrt(norm(square))
-    cdef vec real = vsqrt(0.5 * (modulus + square.re))
-    cdef vec shared = 0.5 / (real * modulus)
-    nodes.root[i] = cvec(real, square.im * modulus * shared)
-    nodes.half_inverse[i] = (real * shared) * conj(nodes.root[i])
+    cdef vec scale
+    nodes.root[i] = right_root(square, &scale)
+    nodes.half_inverse[i] = scale * conj(nodes.root[i])
 
 
 cdef inline void solve(Nodes* nodes, int start, int stop) noexcept nogil:
@@ -80,11 +75,16 @@ cdef inline void solve(Nodes* nodes, int start, int stop) noexcept nogil:
     cdef int i
     cdef cvec r, grown, beta_plus_root
     cdef vec shared
+    cdef cvec small[MAX_VECTORS]
     for i in range(start, stop):
-        nodes.y[i] = -(cexpm1(-nodes.root[i]) * nodes.half_inverse[i])
+        nodes.y[i] = cexpm1(-nodes.root[i])
+    for i in range(start, stop):
+        nodes.y[i] = -(nodes.y[i] * nodes.half_inverse[i])
         nodes.r[i] = 1e-30 + (nodes.beta[i] - nodes.root[i]) * nodes.y[i]  # never 0, so ln(1 + r)/r is defined
     for i in range(start, stop):
-        nodes.logarithm[i] = clog1p(nodes.r[i])
+        small[i] = start_clog1p(nodes.r[i], &nodes.logarithm[i])
+    for i in range(start, stop):
+        nodes.logarithm[i] = finish_clog1p(small[i], nodes.logarithm[i])
     for i in range(start, stop):
         r = nodes.r[i]
         grown = 1.0 + r
