@@ -109,6 +109,20 @@ def test_ways_to_map_columns(tmp_path, line):
     assert json.loads((tmp_path / "s.json").read_text())["inputs"]["mapped"] == {"strike": "K=1", "spot": "S"}
 
 
+@pytest.mark.parametrize("flag", ["--output", "--summary", "--report"])
+@pytest.mark.parametrize("job", ["run", "stress --scenarios moves.csv"])
+def test_a_closing_slash_never_makes_a_file(tmp_path, capsys, job, flag):
+    (tmp_path / "moves.csv").write_text("scenario,spot_return\nup,0.1\n")
+    assert main([*job.split(), "book.parquet", flag, "new/"]) == 1
+    assert f"{flag} is one file, but new/ names a folder" in capsys.readouterr().err
+    assert sorted(os.listdir()) == ["book.parquet", "moves.csv"]
+
+
+def test_a_datasets_output_may_end_in_a_slash():
+    assert main(["run", "*.parquet", "-o", "new/"]) == 0
+    assert os.path.isfile("new/book.parquet")
+
+
 def test_warnings_and_logs_go_to_standard_error(tmp_path, capsys):
     write(lewis_book(price=[1.0] * 4), tmp_path / "book.parquet")
     assert main(["run", "book.parquet", "--verbose"]) == 0

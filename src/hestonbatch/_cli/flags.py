@@ -65,8 +65,8 @@ def add_pricing_flags(
 
 def add_job_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the job").add_argument
-    add("--summary", type=path, metavar="FILE", help="write the summary as JSON")
-    add("--report", type=path, metavar="FILE", help="write a report as one HTML page")
+    add("--summary", type=path_text, metavar="FILE", help="write the summary as JSON")
+    add("--report", type=path_text, metavar="FILE", help="write a report as one HTML page")
     add("--chunk-rows", type=positive, metavar="N", help="rows priced at a time; no result depends on it")
     add("--engine", choices=ENGINES, default="local", help="ray uses the cluster at RAY_ADDRESS, or starts a local one")
 
@@ -102,10 +102,14 @@ def as_usage() -> Iterator[None]:
         raise UsageError(str(error)) from None
 
 
-def path(text: str) -> Path:
+def path_text(text: str) -> str:
     if not text:
         raise argparse.ArgumentTypeError("the path is empty")
-    return Path(text)
+    return text
+
+
+def path(text: str) -> Path:
+    return Path(path_text(text))
 
 
 def positive(text: str) -> int:

@@ -1,6 +1,7 @@
 """Price every row of a book, and write the rows with their prices as parquet."""
 
 import argparse
+import os
 import sys
 from contextlib import redirect_stdout
 from typing import TYPE_CHECKING
@@ -21,7 +22,7 @@ _MOST_MESSAGES = 5
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "-o", "--output", type=flags.path, help="a file or, for a dataset, a folder (default: NAME.priced.parquet)"
+        "-o", "--output", type=flags.path_text, help="a file or, for a dataset, a folder (default: NAME.priced.parquet)"
     )
     flags.add_input_flags(parser)
     flags.add_pricing_flags(parser, greeks=True)
@@ -31,13 +32,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     options, settings = flags.book_options(arguments), flags.settings(arguments)
 
+    from hestonbatch._job.paths import output_path
     from hestonbatch._job.run import Request, execute
 
     request = Request(
         source=arguments.portfolio,
-        destination=arguments.output,
-        summary=arguments.summary,
-        report=arguments.report,
+        destination=output_path("--output", arguments.output, may_be_folder=not os.path.isfile(arguments.portfolio)),
+        summary=output_path("--summary", arguments.summary),
+        report=output_path("--report", arguments.report),
         options=options,
         settings=settings,
         chunk_rows=arguments.chunk_rows,

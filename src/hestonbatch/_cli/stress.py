@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a row for each scenario and, optionally, underlying, with any of spot_return, vol_shift, rate_shift, "
         "dividend_shift, sigma_shift, rho_shift and days",
     )
-    add("-o", "--output", type=flags.path, help="one file, also for a dataset (default: NAME.stress.parquet)")
+    add("-o", "--output", type=flags.path_text, help="one file, also for a dataset (default: NAME.stress.parquet)")
     add(
         "--by", action="extend", nargs="+", default=[], metavar="COLUMN", help="group by these columns, within currency"
     )
@@ -52,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     options, settings = flags.book_options(arguments), flags.settings(arguments)
 
+    from hestonbatch._job.paths import output_path
     from hestonbatch._risk.grouping import check_by
     from hestonbatch._risk.job import Request, execute
 
@@ -62,9 +63,9 @@ def execute(arguments: argparse.Namespace) -> int:
         scenarios=arguments.scenarios,
         by=by,
         confidence=confidence,
-        output=arguments.output,
-        summary=arguments.summary,
-        report=arguments.report,
+        output=output_path("--output", arguments.output),
+        summary=output_path("--summary", arguments.summary),
+        report=output_path("--report", arguments.report),
         options=options,
         settings=settings,
         chunk_rows=arguments.chunk_rows,

@@ -13,7 +13,6 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
 
-from hestonbatch._errors import InputError
 from hestonbatch._job.atomic import StagedFile, publish
 from hestonbatch._job.books import Reader, Survey, check_chunk_rows, make_reader, survey
 from hestonbatch._job.clashes import check_outputs
@@ -23,6 +22,7 @@ from hestonbatch._job.folder import StagedFolder
 from hestonbatch._job.layout import Layout, make_layout, output_names
 from hestonbatch._job.parquet import ParquetOutput, stamped
 from hestonbatch._job.parts import Part, Source, find_parts
+from hestonbatch._job.paths import PathLike, output_path, path_of
 from hestonbatch._job.processes import process_engine
 from hestonbatch._job.progress import Progress
 from hestonbatch._job.stopping import clean_up_before_signals
@@ -37,8 +37,6 @@ from hestonbatch._pricing.settings import DEFAULT_TOLERANCE, Settings
 from hestonbatch._version import __version__
 
 log = logging.getLogger("hestonbatch")
-
-PathLike = str | os.PathLike[str]
 
 _SHELF_FORMAT_VERSION = 1
 _MOST_PARTS_AT_ONCE = 8  # each holds a few chunks
@@ -76,12 +74,12 @@ def run(
     Raises InputError for a fault of a whole input or of an option, OSError if an output cannot be written, and
     RuntimeError if Ray or a worker process fails. Nothing is written then. A fault of one row is that row's status.
     """
-    path_of("source", "" if source is None else source)
+    path_of("source", source)
     request = Request(
         source=os.fspath(source),
-        destination=path_of("destination", destination),
-        summary=path_of("summary", summary),
-        report=path_of("report", report),
+        destination=output_path("destination", destination, may_be_folder=not os.path.isfile(source)),
+        summary=output_path("summary", summary),
+        report=output_path("report", report),
         options=BookOptions.of(market, valuation_date, columns, day_count, date_order, decimal, encoding),
         settings=Settings.of(method=method, tolerance=tolerance, greeks=greeks, threads=threads),
         chunk_rows=check_chunk_rows(chunk_rows),
@@ -89,14 +87,6 @@ def run(
     )
     with clean_up_before_signals():
         return execute(request)
-
-
-def path_of(name: str, given: PathLike | None) -> Path | None:
-    if given is None:
-        return None
-    if not isinstance(given, str | os.PathLike) or not os.fspath(given) or "\0" in os.fspath(given):
-        raise InputError(f"{name} must be a path, not {given if isinstance(given, str) else type(given).__name__!r}")
-    return Path(given)
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,9 @@ from hestonbatch._job.engines import check_engine, start_engine
 from hestonbatch._job.findings import findings
 from hestonbatch._job.groups import in_order
 from hestonbatch._job.parquet import ParquetOutput, rows_at_a_time, stamped
+from hestonbatch._job.paths import PathLike, output_path, path_of
 from hestonbatch._job.progress import Progress
-from hestonbatch._job.run import PathLike, path_of, result_options
+from hestonbatch._job.run import result_options
 from hestonbatch._job.stopping import clean_up_before_signals
 from hestonbatch._job.summary import Inputs, Timings, to_json
 from hestonbatch._job.wording import counted
@@ -103,9 +104,9 @@ def stress(
         scenarios=path_of("scenarios", scenarios) if is_path(scenarios) else scenarios,
         by=check_by(by),
         confidence=check_confidence(confidence),
-        output=path_of("output", output),
-        summary=path_of("summary", summary),
-        report=path_of("report", report),
+        output=output_path("output", output),
+        summary=output_path("summary", summary),
+        report=output_path("report", report),
         options=BookOptions.of(market, valuation_date, columns, day_count, date_order, decimal, encoding),
         settings=Settings.of(method=method, tolerance=tolerance, threads=threads),
         chunk_rows=check_chunk_rows(chunk_rows),
