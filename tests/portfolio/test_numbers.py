@@ -15,9 +15,10 @@ TYPES = [pa.int8(), pa.uint64(), pa.float16(), pa.float32(), pa.decimal128(22, 2
 
 
 @pytest.mark.parametrize("kind", TYPES, ids=str)
-@pytest.mark.parametrize("encode", [lambda values: values, pc.dictionary_encode], ids=["plain", "dictionary"])
-def test_any_numeric_type(kind, encode):
-    strikes = encode(pa.array([7, 80, None, 80]).cast(kind))[1:]
+@pytest.mark.parametrize("encoding", ["plain", "dictionary"])
+def test_any_numeric_type(kind, encoding):
+    plain = pa.array([7, 80, None, 80]).cast(kind)
+    strikes = (plain if encoding == "plain" else pa.DictionaryArray.from_arrays([0, 1, None, 1], plain[:2]))[1:]
     result = columns_of(table(strike=strikes))
     assert result["price"] == approx([CALL, None, CALL], abs=ALLOWED)
     assert result["strike"] == strikes.to_pylist()
