@@ -9,7 +9,6 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
 
-import hestonbatch
 from hestonbatch._cli.main import main
 from hestonbatch._job import compare as job
 from hestonbatch._job.sampling import Sample
@@ -116,7 +115,7 @@ def test_it_says_when_the_second_method_is_not_independent(book, compare, method
 
 
 def test_the_independent_methods_import_none_of_the_defaults_integration():
-    kernels = Path(hestonbatch.__file__).parent / "_kernels"
+    kernels = Path(__file__).parents[2] / "src" / "hestonbatch" / "_kernels"  # a wheel has no kernel sources
 
     def closure(module):
         text = (kernels / f"{module.replace('.', '/')}.pxd").read_text(encoding="utf-8")
