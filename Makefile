@@ -10,7 +10,7 @@ run: $(VENV)/.built
 	$(BIN)/python -m hestonbatch run sample_data/portfolio.parquet
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -19,6 +19,7 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 
 benchmark: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.listed
 	$(BIN)/python -m benchmarks.pricing
 
 figures: $(VENV)/.dev

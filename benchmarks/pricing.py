@@ -93,7 +93,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=15)
     rounds = parser.parse_args().rounds
     print(f"Kernel build: {kernel_build()}")
-    for kind in ("desk", "wide"):
+    for kind in ("market", "desk", "wide"):
         compare(kind, rounds)
     starts = {"import hestonbatch": ("-c", "import hestonbatch"), "hestonbatch --help": ("-m", "hestonbatch", "--help")}
     print()

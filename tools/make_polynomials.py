@@ -38,6 +38,8 @@ FITS = (
     Fit("exp", "(e^x − 1 − x)/x²", lambda x: mp.hyp1f1(1, 3, x) / 2, -0.3466, 0.3466, 11),
     Fit("sin", "(sin r − r)/r³ at x = r²", of_square(lambda r: (mp.sin(r) - r) / r**3), 0, 2.468, 8),
     Fit("cos", "(cos r − 1)/r² at x = r²", of_square(lambda r: (mp.cos(r) - 1) / r**2), 0, 2.468, 8),
+    Fit("exp2", "(2^x − 1)/x", lambda x: mp.hyp1f1(1, 2, x * mp.ln2) * mp.ln2, -0.5, 0.5, 11),
+    Fit("cospi", "(cos πr − 1)/r² at x = r²", of_square(lambda r: -2 * (mp.sinpi(r / 2) / r) ** 2), 0, 0.25, 8),
     Fit("atanh", "(atanh r − r)/r³ at x = r²", of_square(lambda r: (mp.atanh(r) - r) / r**3), 0, 0.02944, 7),
     Fit("atan", "(atan r − r)/r³ at x = r²", of_square(lambda r: (mp.atan(r) - r) / r**3), 0, 0.1716, 11),
     Fit("reversion", "(e^-x − 1 + x)/x²", lambda x: mp.hyp1f1(1, 3, -x) / 2, 0, 1, 12),

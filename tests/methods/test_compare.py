@@ -121,7 +121,7 @@ def test_the_independent_methods_import_none_of_the_defaults_integration():
         text = (kernels / f"{module.replace('.', '/')}.pxd").read_text(encoding="utf-8")
         return {module}.union(*map(closure, re.findall(r"^from hestonbatch\._kernels\.(\S+) cimport", text, re.M)))
 
-    default = {"methods.fitted", "methods.contour"}
+    default = {"methods.fitted", "methods.halving", "methods.table", "methods.strip"}
     assert default <= closure("methods.dispatch")
     for method in ("heston_1993", "cos", "andersen_piterbarg"):
         assert not default & closure(f"methods.{method}")

@@ -1,5 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 
+from hestonbatch._pricing.engine import price_rows
+from hestonbatch._pricing.rows import Rows
+from hestonbatch._pricing.settings import Settings
 from tools import draws
 
 LEWIS = {
@@ -41,3 +46,13 @@ def mixed(rows, seed):
 
 def without(row, *names):
     return {name: value for name, value in row.items() if name not in names}
+
+
+def rows_from(columns):
+    return Rows(columns["option_type"] == "call", without(columns, "option_type"))
+
+
+def without_tables(columns, greeks=False, tolerance=4e-15):
+    """Prices by the halving contour, near rounding: a yardstick for both the fitted rule and the tables."""
+    settings = Settings.of(method="contour", tolerance=tolerance, greeks=greeks)
+    return price_rows(rows_from(columns), replace(settings, tables=None))

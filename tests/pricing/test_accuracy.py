@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from hestonbatch import price_arrays
+from hestonbatch._pricing.names import BRANCH_LABELS
 from tests import reference
-from tests.pricing.cases import LEWIS, TOLERANCE, USUAL, mixed
+from tests.pricing.cases import LEWIS, TOLERANCE, USUAL, mixed, without_tables
 from tools import draws
 
 # Alan Lewis, "Heston Model Reference Prices" (2019), cut to 30 decimals. The put at 80 differs by 2.5e-24 from
@@ -61,18 +62,20 @@ def test_the_reference_pricer_matches_lewis(option_type, strike, published):
         assert abs(reference.price(option_type=option_type, strike=strike, **row) - mp.mpf(published)) < 1e-23
 
 
-def test_lewis(build):
+@pytest.mark.parametrize(("v0", "method"), [([LEWIS["v0"]], "exp-fitted"), (LEWIS["v0"], "contour")])
+def test_lewis(build, v0, method):
     types, strikes, published = zip(*LEWIS_PRICES, strict=True)
-    result = price_arrays(option_type=types, strike=strikes, **LEWIS)
-    assert list(result.method) == ["exp-fitted"] * 10
+    result = price_arrays(option_type=types, strike=strikes, **LEWIS | {"v0": v0})
+    assert list(result.method) == [method] * 10
     assert result.price == pytest.approx([float(text) for text in published], abs=100 * TOLERANCE, rel=0)
 
 
+@pytest.mark.parametrize("own_model", [False, True])
 @pytest.mark.parametrize("case", REPORTED)
-def test_reported_cases(build, case):
+def test_reported_cases(build, case, own_model):
     values, expected = REPORTED[case]
     row = dict(zip(NAMES, values, strict=True))
-    result = price_arrays(**row)
+    result = price_arrays(**row | ({"v0": [row["v0"]]} if own_model else {}))
     assert result.status == "ok"
     assert result.price >= 0
     assert abs(result.price - expected) <= result.error_estimate <= TOLERANCE * draws.scale(row)
@@ -82,20 +85,22 @@ def test_reported_cases(build, case):
 @pytest.mark.parametrize("kind", draws.KINDS)
 def test_every_row_is_within_its_estimate_and_the_tolerance(build, kind, tolerance):
     columns, expected = drawn(kind)
-    result = price_arrays(**columns, tolerance=tolerance)
-    assert set(result.status) == {"ok"}
-    assert np.all(abs(result.price - expected) <= result.error_estimate)
-    assert np.all(result.error_estimate <= tolerance * draws.scale(columns))
+    for method in ("auto", "contour"):
+        result = price_arrays(**columns, tolerance=tolerance, method=method)
+        assert set(result.status) == {"ok"}
+        assert np.all(abs(result.price - expected) <= result.error_estimate)
+        assert np.all(result.error_estimate <= tolerance * draws.scale(columns))
 
 
 @pytest.mark.parametrize("tolerance", [TOLERANCE, 1e-8, 1e-5])
 def test_no_silent_error_in_many_rows(build, tolerance):
-    # Rare failures need more rows than multiprecision can price. The contour, which the test above holds to
-    # multiprecision wherever the default falls back on it, shares no quadrature with the fitted rule.
+    # Rare failures need more rows than multiprecision can price. The halving contour shares no nodes with the
+    # fitted rule or the tables.
     columns = mixed(10_000, seed=2)
-    tight = price_arrays(**columns, method="contour", tolerance=1e-14)
+    tight = without_tables(columns)
     result = price_arrays(**columns, tolerance=tolerance)
-    assert set(result.status) == set(tight.status) == {"ok"}
+    assert set(result.status) == {"ok"}
+    assert np.all(tight.error_estimate < 2e-14 * draws.scale(columns))
     assert np.all(abs(result.price - tight.price) <= tolerance * draws.scale(columns))
 
 
@@ -114,7 +119,7 @@ def test_structure_before_the_first_node_is_not_missed(build):
     # With σT ≫ √w most of the time value lies at u < 1/σT, where neither fitted rule has a node.
     row = USUAL | {"spot": 29.2188, "strike": 29.5598, "maturity": 0.2575, "rate": 0.0552, "dividend_yield": 0.0093}
     row |= {"v0": 1e-8, "kappa": 0.0, "theta": 0.0, "sigma": 1.196, "rho": -0.165}
-    result = price_arrays(**row, tolerance=1e-8)
+    result = price_arrays(**row | {"v0": [row["v0"]]}, tolerance=1e-8)
     assert result.method == "contour"
     assert abs(result.price - float(reference.price(**row))) <= result.error_estimate
 
@@ -144,10 +149,10 @@ def test_both_sides_of_the_taylor_switch(build, kappa, v0):
 @pytest.mark.parametrize("rho", [0.0, -0.9])
 def test_the_taylor_branch_is_of_second_order(build, kappa, rho):
     # A loose tolerance admits a σ at which the second-order terms are 1e-10 of scale and the third-order 1e-13.
-    # The contour's sum is far better than it is asked to be, so the expansion's error is what remains.
+    # The halving contour's sum is far better than it is asked to be, so the expansion's error is what remains.
     row = USUAL | {"kappa": kappa, "rho": rho, "sigma": 1.5e-4}
-    result = price_arrays(**row, tolerance=1e-8, method="contour")
-    assert result.chf_branch == "taylor"
+    result = without_tables({name: np.array([value]) for name, value in row.items()}, tolerance=1e-8)
+    assert BRANCH_LABELS[result.chf_branch[0]] == "taylor"
     assert abs(result.price - float(reference.price(**row))) < 1e-12 * draws.scale(row)
 
 

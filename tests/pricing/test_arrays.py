@@ -48,12 +48,12 @@ def test_value():
 
 
 def test_diagnostics_describe_the_quadrature():
-    result = price_arrays(**USUAL | {"strike": 130.0})
+    result = price_arrays(**USUAL | {"strike": 130.0, "v0": [0.04]})
     assert (result.method, result.chf_branch, result.message) == ("exp-fitted", "gatheral", None)
     assert result.frequency == pytest.approx(result.scaling * math.log(130 * DISCOUNT / ASSET))
     assert 0.2 < result.control_variate_vol < 0.3
     assert 0 < result.evaluations <= 64 + 48 + 2
-    rescued = price_arrays(**USUAL | {"sigma": 5.0})
+    rescued = price_arrays(**USUAL | {"sigma": [5.0]})
     assert rescued.method == "contour"
     assert np.isnan([rescued.control_variate_vol, rescued.frequency, rescued.scaling]).all()
 

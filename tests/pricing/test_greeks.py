@@ -1,5 +1,6 @@
 import math
 from functools import cache
+from itertools import product
 
 import mpmath as mp
 import numpy as np
@@ -66,8 +67,8 @@ def test_against_multiprecision_differences(build, case):
     variance = max(row["v0"], row["theta"])
     moves = {"volatility": variance**0.5, "v0": variance, "theta": variance}
     moves |= {name: row[name] for name in ("spot", "strike", "maturity")}
-    found = greeks(row)
-    for name, expected in differences(case).items():
+    on_tables, fitted_first = greeks(row), greeks(row | {"v0": [row["v0"]]})
+    for (name, expected), found in product(differences(case).items(), (on_tables, fitted_first)):
         unit = math.prod(moves.get(by, 1) for by in DERIVATIVES[name][1:])
         assert abs(found[name] - expected) <= TOLERANCE * (abs(expected) + draws.scale(row) / unit), name
 

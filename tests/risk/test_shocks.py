@@ -137,7 +137,7 @@ def test_a_zero_among_shocks_leaves_its_input_to_the_last_bit():
     assert (positions["v0"].sqrt() ** 2 != positions["v0"]).any()
     scenarios = pl.concat([one(spot_return=0.25), one(**EVERYTHING).with_columns(scenario=pl.lit("t"))], how="diagonal")
     result = stress(positions, scenarios, by="trade_id").filter(scenario="s").sort("trade_id")
-    edited = price(positions.with_columns(col("forward") * 1.25))
+    edited = price(positions.with_columns(col("forward") * 1.25), method="contour")
     telling = edited["price"] > edited["error_estimate"]
     assert result["value"].filter(telling).to_list() == edited["value"].filter(telling).to_list()
 
@@ -201,7 +201,7 @@ def test_a_position_without_a_price_is_left_out_of_both_sides(tmp_path):
     for row, kept in enumerate((["a", "c"], ["a"])):
         before = positions.filter(col("id").is_in(kept))
         after = before.with_columns(col("rate") + scenarios["rate_shift"][row], col("rho") - 0.3)
-        today, then = (price(each)["value"] for each in (before, after))
+        today, then = (price(each, method="contour")["value"] for each in (before, after))
         assert result.row(row)[1:4] == (math.fsum(today), math.fsum(then), math.fsum([*then, *-today]))
     summary = json.loads((tmp_path / "s.json").read_text())
     (failure,) = summary["scenario_failures"]

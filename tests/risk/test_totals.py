@@ -62,7 +62,7 @@ def test_pnl_is_rounded_once():
 
 def test_currencies_are_never_added():
     positions = book(300)
-    today, then = price(positions), price(positions.with_columns(col("spot") * 1.125))
+    today, then = (price(positions.with_columns(col("spot") * move), method="contour") for move in (1, 1.125))
     expected = []
     for currency in ("EUR", "JPY", "USD"):
         before, after = (each.filter(currency=currency)["value"] for each in (today, then))

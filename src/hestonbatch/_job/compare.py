@@ -178,4 +178,5 @@ def _take(rows: Rows, chosen: NDArray[np.int64]) -> Rows:
     rejected = Messages(len(chosen))
     if rows.rejected:
         rejected.add(np.flatnonzero(rows.rejected.mask[chosen]), "invalid")  # these are only counted
-    return Rows(rows.is_call[chosen], {name: values[chosen] for name, values in rows.numbers.items()}, rejected or None)
+    numbers = {name: values[chosen] for name, values in rows.numbers.items()}
+    return replace(rows, is_call=rows.is_call[chosen], numbers=numbers, rejected=rejected or None)

@@ -51,6 +51,7 @@ class Options(NamedTuple):
     """See `Options` in methods/interface.pxd."""
 
     method: int
+    default_method: int
     tolerance: float
     frequencies: Floats
     fine: Floats

@@ -12,6 +12,7 @@ from hestonbatch._portfolio.dates import DateReader, Moments, days_between
 from hestonbatch._portfolio.market import Market
 from hestonbatch._portfolio.notes import Notes
 from hestonbatch._portfolio.numbers import NumberReader, reject_compact_dates
+from hestonbatch._pricing.names import MODEL
 from hestonbatch._pricing.rows import Floats, Mask, Messages, Priced, Rows
 
 
@@ -51,6 +52,11 @@ class Plan:
     joined: tuple[str, ...]
     retyped: tuple[str, ...]
     """The inputs whose text is replaced in the output by what it was read as."""
+
+    @property
+    def shared_models(self) -> bool:
+        """Whether the whole model comes from the market data."""
+        return self.positions.keys().isdisjoint((*MODEL, "vol_risk_premium"))
 
     def prepare(self, batch: pa.RecordBatch) -> Prepared:
         """Read a batch of `Book.batches`. A fault of a row goes into `rows.rejected`."""
@@ -102,7 +108,7 @@ class Plan:
         for name in self.table_schema.names[self.width :]:
             kept.append(texts[name].dictionary_decode() if name in texts else arrays.from_floats(numbers[name]))
         return Prepared(
-            Rows(is_call, numbers, rejected or None, self.labels),
+            Rows(is_call, numbers, rejected or None, self.labels, self.shared_models),
             pa.RecordBatch.from_arrays(kept, schema=self.table_schema),
             texts.get("currency"),
             texts.get("underlying"),

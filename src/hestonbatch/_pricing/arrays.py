@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from hestonbatch._errors import InputError
 from hestonbatch._pricing.engine import price_rows
 from hestonbatch._pricing.methods import Method
-from hestonbatch._pricing.names import BRANCH_LABELS, GREEKS, METHOD_LABELS, OPTION_TYPES, STATUS_LABELS
+from hestonbatch._pricing.names import BRANCH_LABELS, GREEKS, METHOD_LABELS, MODEL, OPTION_TYPES, STATUS_LABELS
 from hestonbatch._pricing.rows import Codes, Floats, Mask, Messages, Priced, Rows
 from hestonbatch._pricing.settings import DEFAULT_TOLERANCE, Settings
 
@@ -125,7 +125,8 @@ def price_arrays(
     shape = common_shape({"option_type": types} | arrays)
     is_call, rejected = _parse_types(types, shape)
     numbers = {name: flatten(values, shape) for name, values in arrays.items()}
-    return PricedArrays(price_rows(Rows(is_call, numbers, rejected), settings), shape)
+    one_model = not any(arrays[name].ndim for name in (*MODEL, "vol_risk_premium") if name in arrays)
+    return PricedArrays(price_rows(Rows(is_call, numbers, rejected, shared_models=one_model), settings), shape)
 
 
 def as_numbers(name: str, values: ArrayLike) -> Floats:

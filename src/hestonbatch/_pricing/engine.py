@@ -1,6 +1,7 @@
 """Price rows: check them, run the kernels on every thread, and give each row its status."""
 
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from functools import partial
 from itertools import pairwise
 
@@ -10,7 +11,7 @@ from hestonbatch._kernels import buffers
 from hestonbatch._kernels.choice import kernel_build, kernels
 from hestonbatch._pricing import validation
 from hestonbatch._pricing.names import GREEKS, Status
-from hestonbatch._pricing.options import kernel_options
+from hestonbatch._pricing.options import METHOD_CODES, kernel_options
 from hestonbatch._pricing.rows import Floats, Mask, Messages, Priced, Rows
 from hestonbatch._pricing.settings import Settings
 
@@ -28,7 +29,7 @@ def price_rows(rows: Rows, settings: Settings) -> Priced:
     size = len(rows)
     priced = _allocate(size, settings.greeks)
     spans = _spans(size, settings.threads)
-    task = partial(_price_span, rows, settings.tolerance, kernel_options(settings), priced)
+    task = partial(_price_span, rows, settings, kernel_options(settings, shared_models=rows.shared_models), priced)
     if settings.threads == 1 or len(spans) <= 1:
         messages = list(map(task, spans))
     else:
@@ -66,7 +67,7 @@ def _spans(size: int, threads: int) -> list[slice]:
 
 
 @np.errstate(all="ignore")
-def _price_span(rows: Rows, tolerance: float, options: buffers.Options, priced: Priced, span: slice) -> Messages:
+def _price_span(rows: Rows, settings: Settings, options: buffers.Options, priced: Priced, span: slice) -> Messages:
     numbers = {name: values[span] for name, values in rows.numbers.items()}
     messages = rows.rejected.part(span) if rows.rejected else Messages(span.stop - span.start)
     expired = validation.check(numbers, rows.labels, messages)
@@ -84,7 +85,9 @@ def _price_span(rows: Rows, tolerance: float, options: buffers.Options, priced: 
         missed_greeks=np.zeros(messages.size if priced.greeks else 0, np.int32),
         greeks=[values[span] for values in priced.greeks.values()],
     )
-    kernels().price(kernel_inputs(rows.is_call[span], messages.mask, numbers), options, outputs)
+    memory, on_tables = settings.tables, options.default_method == METHOD_CODES["contour"]
+    with memory.borrowed(shared_models=on_tables) if memory else nullcontext() as tables:
+        kernels().price(kernel_inputs(rows.is_call[span], messages.mask, numbers), options, outputs, tables)
 
     value = priced.value[span]
     value[:] = outputs.price
@@ -95,7 +98,7 @@ def _price_span(rows: Rows, tolerance: float, options: buffers.Options, priced: 
     _reject_overflow(outputs, value, messages)
     if messages:
         _blank(outputs, value, messages.mask, expired)
-    _explain_misses(outputs, tolerance, messages)
+    _explain_misses(outputs, settings.tolerance, messages)
     return messages
 
 

@@ -45,7 +45,7 @@ class Method:
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Method):
-    """The exponentially fitted rule, then the contour for the rows that it cannot settle."""
+    """The contour where rows share their models. Otherwise the fitted rule, and the contour where that fails."""
 
     name = "auto"
 
@@ -74,7 +74,7 @@ class ExpFitted(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class Contour(Method):
-    """The trapezoid rule on a bent contour alone."""
+    """The trapezoid rule on a bent contour alone, from one table for all the strikes of a model and maturity."""
 
     __module__ = "hestonbatch"
     name = "contour"

@@ -12,9 +12,13 @@ PANEL_NODES = 16  # of an adaptive rule: whole vectors in every build, and three
 LAGUERRE_SIZES = (32, 64, 128, 256, 512)  # tried in turn where no size is given
 
 
-def kernel_options(settings: Settings) -> Options:
+def kernel_options(settings: Settings, *, shared_models: bool = False) -> Options:
+    """Where many rows share each model, the default method goes straight to the contour's tables."""
+    name = settings.method.name
+    default = "contour" if shared_models or name == "contour" else "auto"
     return Options(
-        method=METHOD_CODES[settings.method.name],
+        method=METHOD_CODES[default if name == "auto" else name],
+        default_method=METHOD_CODES[default],
         tolerance=settings.tolerance,
         frequencies=rules.FREQUENCIES,
         fine=rules.load(64),

@@ -67,6 +67,9 @@ class Rows:
     """Rows that the caller has found invalid already, and why. Never changed by pricing."""
     labels: Mapping[str, str] = field(default_factory=dict)
     """What to call an input in messages, where that is not its own name."""
+    shared_models: bool = False
+    """Whether the models come from somewhere that gives few of them, such as a market file. It is never a matter
+    of the rows' values, so that no row's method depends on its neighbours."""
 
     def __len__(self) -> int:
         return len(self.is_call)

@@ -2,12 +2,13 @@
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from pathlib import Path
 
 from hestonbatch._errors import InputError
 from hestonbatch._pricing.methods import Method, method_of
+from hestonbatch._pricing.table_memory import TableMemory
 
 DEFAULT_TOLERANCE = 1e-13
 MAX_THREADS = 1024
@@ -19,6 +20,8 @@ class Settings:
     tolerance: float
     greeks: bool
     threads: int
+    tables: TableMemory | None = field(compare=False, repr=False)
+    """None does without the contour's tables, which gives a yardstick that is independent of them."""
 
     @classmethod
     def of(
@@ -36,7 +39,7 @@ class Settings:
             threads = usable_cores()
         elif not isinstance(threads, Integral) or not 1 <= int(threads) <= MAX_THREADS:
             raise InputError(f"threads must be a whole number from 1 to {MAX_THREADS}, not {threads!r}")
-        return cls(method_of(method), float(tolerance), bool(greeks), int(threads))
+        return cls(method_of(method), float(tolerance), bool(greeks), int(threads), TableMemory.for_threads(threads))
 
 
 def usable_cores() -> int:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hestonbatch._job.books import Chunk
-from hestonbatch._job.groups import Groups
 from hestonbatch._job.parts import Part
 from hestonbatch._job.summary import Row
 from hestonbatch._job.tally import EXAMPLES, PricedChunk
+from hestonbatch._portfolio.arrays import Indices
 from hestonbatch._portfolio.market import Market
 from hestonbatch._portfolio.plan import Plan
 from hestonbatch._pricing.engine import kernel_build, price_rows
@@ -21,12 +21,15 @@ from hestonbatch._risk.ledger import Failure, Ledger
 from hestonbatch._risk.scenarios import Scenarios
 from hestonbatch._risk.shocks import Shocker
 
-# A cell is one position in one scenario. A tile takes under a second, which hides the cost of handing it over
+# A cell is one position in one scenario. A tile takes a second or two, which hides the cost of handing it over
 # and still lets workers finish together. A block is priced in one call, and stays in cache.
-TILE_CELLS = 1 << 19
-BLOCK_CELLS = 1 << 15
-# Each tile prices its rows' base again, which adds at most one part in this many.
-FEWEST_SCENARIOS = 256
+TILE_CELLS = 1 << 22
+BLOCK_CELLS = 1 << 14
+# A block has few positions and several scenarios, so that its tables stay near the processor between scenarios.
+BLOCK_ROWS = 1 << 11
+# Tiles are cut between scenarios rather than rows, since the more positions one has, the more share each table.
+# But each tile prices its rows' base again, which adds at most one part in this many.
+FEWEST_SCENARIOS = 32
 # A price this far below its own error estimate is summed as 0. It says nothing, and holding a value like 1e-300
 # exactly would make every sum five times as long.
 NEGLIGIBLE = 2.0**-40
@@ -68,6 +71,7 @@ class Revalue:
     def __call__(self, tile: Tile) -> tuple[Ledger, tuple[int, float, int]]:
         plan, chunk = replace(tile.plan, market=self.market), tile.chunk
         prepared = plan.prepare(chunk.batch)
+        prepared = replace(prepared, rows=replace(prepared.rows, shared_models=True))
         priced = price_rows(prepared.rows, self.settings)
         today = PricedChunk(tile.part.name, chunk.start, plan, prepared, priced, plan.assemble(prepared, priced))
         ledger = _Sweep(self, tile, today).run()
@@ -78,46 +82,60 @@ class _Sweep:
     """One tile's positions through its scenarios. Only those that are `ok` today take part: the live ones."""
 
     def __init__(self, job: Revalue, tile: Tile, today: PricedChunk) -> None:
-        self._scenarios, self._settings, self._tile, self._today = job.scenarios, job.settings, tile, today
-        plan, prepared, rows = today.plan, today.prepared, today.prepared.rows
-        self._ledger = Ledger.empty(tile.scenarios)
-        self._live = live = np.flatnonzero(today.priced.status == Status.OK)
-        self._base = _values(today.priced)[live]
-        self._is_call = rows.is_call[live]
-
-        groups = job.grouping.groups(plan, tile.part.constants, prepared)
-        self._keys, self._group = groups[0], groups[1][live]
-        self._places, underlying = job.scenarios.locate(prepared.underlying, len(rows))
-        self._underlying = underlying[live]
-        if tile.scenarios.start == 0:
-            self._record_today(groups)
-
-        on_curves = None
+        self.job, self.tile, self.today = job, tile, today
+        prepared, size = today.prepared, len(today.prepared.rows)
+        self.ledger = Ledger.empty(tile.scenarios)
+        self.base = _values(today.priced)
+        self.groups = job.grouping.groups(today.plan, tile.part.constants, prepared)
+        self.places, self.underlying = job.scenarios.locate(prepared.underlying, size)
+        self.on_curves = None
         if job.market and job.market.curved and "days" in job.scenarios.values:
-            on_curves = job.market.locate(prepared.underlying, Messages(len(rows)))[live]
-        numbers = {name: values[live] for name, values in rows.numbers.items()}
-        self._shocker = Shocker(numbers, plan.year_basis, job.market, on_curves)
+            self.on_curves = job.market.locate(prepared.underlying, Messages(size))
 
     def run(self) -> Ledger:
-        if len(self._live):
-            applying = self._scenarios.rows_for(self._tile.scenarios, self._places)
-            step = max(BLOCK_CELLS // len(self._live), 1)
-            for first in range(0, len(applying), step):
-                rows = applying[first : first + step]
-                shocks = {}
-                for name, values in self._scenarios.values.items():
-                    if (given := values.take(rows)).any():
-                        alike = (given == given[:, :1]).all()
-                        shocks[name] = given[:, :1] if alike else given.take(self._underlying, axis=1)
-                self._block(first, (len(rows), len(self._live)), shocks)
-        return self._ledger
+        live = np.flatnonzero(self.today.priced.status == Status.OK)
+        if self.tile.scenarios.start == 0:
+            self._record_today(live)
+        numbers = self.today.prepared.rows.numbers
+        live = live[np.lexsort([numbers[name][live] for name in ("maturity", "v0")])]  # those that share tables
+        applying = self.job.scenarios.rows_for(self.tile.scenarios, self.places)
+        for start in range(0, len(live), BLOCK_ROWS):
+            _Positions(self, live[start : start + BLOCK_ROWS]).run(applying)
+        return self.ledger
 
-    def _record_today(self, groups: Groups) -> None:
-        ledger, status = self._ledger, self._today.priced.status
-        ledger.base_value.add(self._keys, self._group, [self._base])
-        ledger.base_unpriced.add(*groups, [(status != Status.OK) & (status != Status.EXPIRED)])
-        ledger.tally = self._today.tally(kernel_build())
-        ledger.matched = set(self._places.tolist())
+    def _record_today(self, live: Indices) -> None:
+        ledger, status = self.ledger, self.today.priced.status
+        ledger.base_value.add(self.groups[0], self.groups[1][live], [self.base[live]])
+        ledger.base_unpriced.add(*self.groups, [(status != Status.OK) & (status != Status.EXPIRED)])
+        ledger.tally = self.today.tally(kernel_build())
+        ledger.matched = set(self.places.tolist())
+
+
+class _Positions:
+    """Some live positions of a tile, to be repriced a few scenarios at a time."""
+
+    def __init__(self, sweep: _Sweep, live: Indices) -> None:
+        job, rows = sweep.job, sweep.today.prepared.rows
+        self._scenarios, self._settings, self._tile, self._today = job.scenarios, job.settings, sweep.tile, sweep.today
+        self._ledger, self._live = sweep.ledger, live
+        self._base, self._is_call, self._underlying = sweep.base[live], rows.is_call[live], sweep.underlying[live]
+        used, self._group = np.unique(sweep.groups[1][live], return_inverse=True)
+        self._keys = [sweep.groups[0][at] for at in used.tolist()]
+        numbers = {name: values[live] for name, values in rows.numbers.items()}
+        on_curves = None if sweep.on_curves is None else sweep.on_curves[live]
+        self._shocker = Shocker(numbers, sweep.today.plan.year_basis, job.market, on_curves)
+
+    def run(self, applying: Indices) -> None:
+        """`applying` is the row of shocks, by scenario and place."""
+        step = max(BLOCK_CELLS // len(self._live), 1)
+        for first in range(0, len(applying), step):
+            rows = applying[first : first + step]
+            shocks = {}
+            for name, values in self._scenarios.values.items():
+                if (given := values.take(rows)).any():
+                    alike = (given == given[:, :1]).all()
+                    shocks[name] = given[:, :1] if alike else given.take(self._underlying, axis=1)
+            self._block(first, (len(rows), len(self._live)), shocks)
 
     def _block(self, first: int, shape: tuple[int, int], shocks: Mapping[str, Floats]) -> None:
         """Reprice the cells that a shock reaches. The others keep today's value."""
@@ -131,7 +149,9 @@ class _Sweep:
             for name, clipped in shocked.clipped.items():
                 self._ledger.clipped[name] += int(np.count_nonzero(np.broadcast_to(clipped, shape)))
             numbers = {name: np.broadcast_to(each, shape).reshape(-1)[cells] for name, each in shocked.numbers.items()}
-            rows = Rows(np.tile(self._is_call, shape[0])[cells], numbers, None, self._today.plan.labels)
+            rows = Rows(
+                np.tile(self._is_call, shape[0])[cells], numbers, None, self._today.plan.labels, shared_models=True
+            )
             priced = price_rows(rows, self._settings)
             values[cells] = _values(priced)
             if priced.status.any():
@@ -152,7 +172,7 @@ class _Sweep:
         scenario, position = np.nonzero(lost)
         messages = priced.message.to_array()[priced.status != Status.OK]
         failures = []
-        for at in np.argsort(position, kind="stable")[:EXAMPLES].tolist():
+        for at in np.argsort(self._live[position], kind="stable")[:EXAMPLES].tolist():
             row = Row(**self._today.example(int(self._live[position[at]])) | {"message": messages[at]})
             failures.append(Failure(tile.part.index, row.row, tile.scenarios[first + scenario[at]], row))
         ledger.note_failures(failures)

@@ -1,20 +1,27 @@
 # The loop over a book's rows: gather a block, price it row by row, and scatter the results.
 
 from libc.math cimport NAN, sqrt
-from libc.stdint cimport int8_t, int32_t, uint8_t
+from libc.stdint cimport int8_t, int32_t, uint8_t, uint64_t
+from libc.string cimport memset
 
 from hestonbatch._kernels.book.block cimport (
     BLOCK, DISCOUNT, DIVIDEND_YIELD, INPUT_COUNT, KAPPA, MATURITY, PREMIUM, RATE, SIGMA, SPOT, THETA, V0, Block,
     get_row, imply, normalise, settle)
 from hestonbatch._kernels.book.survey cimport SURVEY_EVALUATIONS, choose_rule, survey
 from hestonbatch._kernels.greeks.assembly cimport GREEK_COUNT, IMPLIED_VOL, Terms, assemble, blurred, greeks_of
-from hestonbatch._kernels.greeks.integrals cimport greek_integrals, greek_tolerance
-from hestonbatch._kernels.maths.simd cimport LANES, stage
-from hestonbatch._kernels.methods.contour cimport Integrals
+from hestonbatch._kernels.greeks.integrals cimport greek_integrals
+from hestonbatch._kernels.greeks.integrands cimport greek_tolerance
+from hestonbatch._kernels.maths.simd cimport LANES, load, splat, stage, store
+from hestonbatch._kernels.methods.cache cimport Key, hash_of, prefetch_record, prefetch_slots
 from hestonbatch._kernels.methods.dispatch cimport estimate
 from hestonbatch._kernels.methods.fitted cimport Quadrature
-from hestonbatch._kernels.methods.interface cimport AUTO, CLOSED_FORM, Estimate, Options, Row
+from hestonbatch._kernels.methods.halving cimport Integrals
+from hestonbatch._kernels.methods.interface cimport CLOSED_FORM, CONTOUR, Estimate, Options, Row
+from hestonbatch._kernels.methods.table cimport set_key
 from hestonbatch._kernels.model.riccati cimport Nodes
+
+cdef enum:
+    AHEAD = 2  # rows: time enough for a table to come from memory
 
 cdef struct Column:
     const char* data
@@ -44,6 +51,7 @@ cdef struct Results:
 
 cdef inline int gather(const Book* book, Py_ssize_t* position, Py_ssize_t* places, Block* block) noexcept nogil:
     # Copy the next rows that are wanted, and repeat the last of them to fill its vector. Returns how many.
+    # Adding 0 turns −0 into 0.
     cdef int count = 0, column, j
     cdef Column source
     while count < BLOCK and position[0] < book.rows:
@@ -55,12 +63,31 @@ cdef inline int gather(const Book* book, Py_ssize_t* position, Py_ssize_t* place
         places[j] = places[count - 1]
     for column in range(INPUT_COUNT):
         source = book.inputs[column]
-        for j in range(block.vectors * LANES):
-            block.inputs[column][j] = (<const double*>(source.data + places[j] * source.stride))[0] + 0.0  # no −0
+        if source.stride == 0:
+            for j in range(block.vectors):
+                store(block.inputs[column] + j * LANES, splat((<const double*>source.data)[0] + 0.0))
+        elif source.stride == sizeof(double) and count == BLOCK and places[BLOCK - 1] - places[0] == BLOCK - 1:
+            for j in range(block.vectors):
+                store(block.inputs[column] + j * LANES, load(<const double*>source.data + places[j * LANES]) + 0.0)
+        else:
+            for j in range(block.vectors * LANES):
+                block.inputs[column][j] = (<const double*>(source.data + places[j] * source.stride))[0] + 0.0
     for j in range(block.vectors * LANES):
         block.sign[j] = 2 * (book.is_call.data[places[j] * book.is_call.stride] != 0) - 1
         block.time_value[j] = block.error[j] = 0
     return count
+
+
+cdef inline void hash_keys(const Block* block, int count, const Options* options, uint64_t* hashes) noexcept nogil:
+    # A book in no order finds its tables far from the processor, so they are asked for a few rows ahead.
+    cdef Row row
+    cdef Key key
+    cdef int j
+    for j in range(count):
+        get_row(block, j, &row)
+        set_key(&key, &row, options, False)
+        hashes[j] = hash_of(&key)
+        prefetch_slots(options.cache, hashes[j])
 
 
 cdef inline stage by_default(
@@ -68,7 +95,7 @@ cdef inline stage by_default(
 ) noexcept nogil:
     # Some greeks are built on the time value, and must not inherit the error of a method that was chosen.
     cdef Options own = options[0]
-    own.method = AUTO
+    own.method = options.default_method
     estimate(row, &own, nodes, sums, result)
 
 
@@ -106,13 +133,21 @@ cdef inline void price_book(const Book* book, const Options* options, Results* r
     cdef Integrals integrals[BLOCK]
     cdef Py_ssize_t places[BLOCK]
     cdef Py_ssize_t position = 0, place
-    cdef int count, j
+    cdef int count, j, planning = SURVEY_EVALUATIONS if options.method != CONTOUR else 0
+    cdef uint64_t hashes[BLOCK]
+    cdef bint on_tables = options.method == CONTOUR and options.cache != NULL
+    memset(&block, 0, sizeof(Block))  # get_row also reads what only a survey sets
     while position < book.rows:
         count = gather(book, &position, places, &block)
         normalise(&block)
-        survey(&block, options, &nodes)
-        choose_rule(&block, options)
+        if planning or results.missed_greeks:
+            survey(&block, options, &nodes)
+            choose_rule(&block, options)
+        if on_tables:
+            hash_keys(&block, count, options, hashes)
         for j in range(count):
+            if on_tables and j + AHEAD < count:
+                prefetch_record(options.cache, hashes[j + AHEAD])
             place = places[j]
             get_row(&block, j, &row)
             budget.tolerance = max(options.tolerance - block.rounding[j], 0.5 * options.tolerance)
@@ -122,16 +157,17 @@ cdef inline void price_book(const Book* book, const Options* options, Results* r
             results.inaccurate[place] = not block.error[j] <= options.tolerance
             results.method[place] = result.method
             results.branch[place] = -1 if result.method == CLOSED_FORM else row.model.taylor
-            results.evaluations[place] = result.evaluations + (SURVEY_EVALUATIONS if result.evaluations else 0)
+            results.evaluations[place] = result.evaluations + (planning if result.evaluations else 0)
             results.control_variate_vol[place] = (
                 sqrt(result.control_variance / block.inputs[<int>MATURITY][j]) if result.control_variance >= 0 else NAN)
             results.frequency[place], results.scaling[place] = result.frequency, result.scaling
             if results.missed_greeks:
-                if options.method != AUTO:
+                if options.method != options.default_method:
                     by_default(&row, &budget, &nodes, &sums, &result)
                     results.evaluations[place] += result.evaluations
                 block.default_time_value[j] = result.value
-                results.missed_greeks[place] = greeks_of(greek_integrals(&row, options, &nodes, &sums, &integrals[j]))
+                results.missed_greeks[place] = greeks_of(
+                    greek_integrals(&row, options, result.method == CONTOUR, &nodes, &sums, &integrals[j]))
                 results.evaluations[place] += integrals[j].evaluations
         settle(&block)
         for j in range(count):

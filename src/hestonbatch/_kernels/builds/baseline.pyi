@@ -1,7 +1,13 @@
+from mmap import mmap
+
 from hestonbatch._kernels.buffers import Floats, Inputs, Options, Outputs
 
-def price(inputs: Inputs, settings: Options, outputs: Outputs) -> None:
-    """Fill `outputs` at the rows that are not skipped, without the GIL. Those rows must be valid."""
+def price(inputs: Inputs, settings: Options, outputs: Outputs, tables: mmap | None) -> None:
+    """Fill `outputs` at the rows that are not skipped, without the GIL. Those rows must be valid.
+
+    `tables` is where the contour's tables are kept from call to call: zeros at first, and for one thread at a time.
+    With None, the contour always halves its step.
+    """
 
 def probabilities(inputs: Inputs, settings: Options, p1: Floats, p2: Floats, error: Floats) -> None:
     """Likewise fill in Heston's P1 and P2, and the larger of their errors. The method must be heston-1993."""

@@ -6,8 +6,9 @@ from hestonbatch._kernels.book.block cimport INPUT_COUNT
 from hestonbatch._kernels.book.functions cimport book_characteristic, book_probabilities
 from hestonbatch._kernels.book.loop cimport Book, Results, price_book
 from hestonbatch._kernels.greeks.assembly cimport GREEK_COUNT
-from hestonbatch._kernels.maths.elementary cimport cexpm1, clog1p, right_root, vexp, vlog
+from hestonbatch._kernels.maths.elementary cimport cexpm1, clog, clog1p, damped_cosine, right_root, vexp, vlog
 from hestonbatch._kernels.maths.simd cimport MAX_NODES, csplat, cvec, lane, splat, vec
+from hestonbatch._kernels.methods.cache cimport MIN_CACHE_BYTES, Cache, open_cache
 from hestonbatch._kernels.methods.interface cimport MAX_LAGUERRE_RULES, Choices, Options, Rule
 from hestonbatch._kernels.model.black cimport normal_cdf
 
@@ -52,7 +53,9 @@ cdef Options options_of(settings) except *:
     # The result points into arrays that `settings` keeps alive.
     cdef const double[::1] frequencies = settings.frequencies
     cdef Options options
-    options.method, options.tolerance = settings.method, settings.tolerance
+    options.method, options.default_method = settings.method, settings.default_method
+    options.tolerance = options.table_tolerance = settings.tolerance
+    options.cache = NULL
     options.frequencies, options.frequency_count = &frequencies[0], frequencies.shape[0]
     options.fine = rule_of(settings.fine, frequencies.shape[0])
     options.coarse = rule_of(settings.coarse, frequencies.shape[0])
@@ -78,13 +81,23 @@ cdef Book book_of(inputs) except *:
     return book
 
 
-def price(inputs, settings, outputs):
+cdef Cache* cache_in(uint8_t[::1] memory, Cache* cache) except NULL:
+    if memory.shape[0] < MIN_CACHE_BYTES:
+        raise ValueError("the memory for tables is too small")
+    open_cache(cache, &memory[0], memory.shape[0])
+    return cache
+
+
+def price(inputs, settings, outputs, tables):
     cdef Py_ssize_t rows = len(inputs.is_call)
     if rows == 0:
         return
     cdef Book book = book_of(inputs)
     cdef Options options = options_of(settings)
     cdef Results results
+    cdef Cache cache
+    if tables is not None:
+        options.cache = cache_in(tables, &cache)
     results.price = start_of[double](outputs.price, rows)
     results.error = start_of[double](outputs.error, rows)
     results.inaccurate = start_of[int8_t](outputs.inaccurate, rows)
@@ -140,6 +153,10 @@ def elementary(str name, double re, double im):
         result = cexpm1(csplat(re, im))
     elif name == "clog1p":
         result = clog1p(csplat(re, im))
+    elif name == "clog":
+        result = clog(csplat(re, im))
+    elif name == "damped_cosine":
+        result = cvec(damped_cosine(splat(re), splat(im)), splat(0))
     elif name == "right_root":
         result = right_root(csplat(re, im), &scale)
     elif name == "half_inverse_modulus":

@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, M_PI, NAN, expm1, log, sqrt
 
-from hestonbatch._kernels.greeks.integrals cimport (
+from hestonbatch._kernels.greeks.integrands cimport (
     AGAINST_V_TWICE, ASSET_LEG, BY_A, BY_K, BY_V, BY_V_AND_F, CURVATURE, DENSITY, SKEW)
 from hestonbatch._kernels.methods.interface cimport Row
 

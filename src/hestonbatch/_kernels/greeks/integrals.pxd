@@ -1,81 +1,25 @@
-# The nine integrals that all the greeks are made of, differentiated under the integral sign.
-#
-# With f = φ(z)·e^{(iz − ½)μ} and S[g] = (e^{−|μ|/2}/π) Re ∫ f·g dz, a call is F/max(F, K) − S[1/p] in units of
-# scale. F·∂/∂F brings a factor iz, and a parameter x brings −p·∂G/∂x (see sensitivity.pxd). Only the first
-# integral keeps a pole, so only it needs the control variate on Lewis's line.
+# The greeks' integrals for one row: on the nodes that gave its price, or failing that on whichever settle them.
 
 from libc.math cimport M_PI, sqrt
 
+from hestonbatch._kernels.greeks.integrands cimport ASSET_LEG, greek_tolerance, misses, pole_free_terms, set_weights
+from hestonbatch._kernels.greeks.table cimport integrals_from_table
 from hestonbatch._kernels.maths.simd cimport LANES, cvec, reciprocal, splat, stage, times_i, total, vec
 from hestonbatch._kernels.methods.bounds cimport moment_bound
-from hestonbatch._kernels.methods.contour cimport MAX_INTEGRALS, Integrals, first_step, integrate
 from hestonbatch._kernels.methods.fitted cimport (
     FITTED_SAFETY, Quadrature, begin, exhausted, extend, last_size, within_reach)
+from hestonbatch._kernels.methods.halving cimport MAX_INTEGRALS, Integrals, first_step, integrate
 from hestonbatch._kernels.methods.interface cimport Options, Row
 from hestonbatch._kernels.model.black cimport normal_cdf
 from hestonbatch._kernels.model.characteristic cimport needs_series
 from hestonbatch._kernels.model.riccati cimport Nodes
 from hestonbatch._kernels.model.sensitivity cimport Slopes, slopes
 
-cdef enum:
-    ASSET_LEG  # S[iz/p]: what the put loses of the asset, −F·∂put/∂F
-    DENSITY  # S[1] = F²·∂²/∂F²
-    BY_V  # S[Y] = ∂/∂v
-    BY_V_AND_F  # S[iz·Y] = F·∂²/∂F∂v
-    AGAINST_V_TWICE  # S[p·Y²] = −∂²/∂v²
-    BY_A  # S[Z] = ∂/∂a
-    BY_K  # S[G_β] = ∂/∂k
-    SKEW  # S[iz·G_β]: ∂/∂ρ = −s·SKEW
-    CURVATURE  # S[p·G_c]: ∂/∂s = −ρ·SKEW + 2s·CURVATURE
-
-
-cdef inline double greek_tolerance(const Options* options) noexcept nogil:
-    return min(1000 * options.tolerance, 1e-3)  # so 1e-10 by default
-
-
-cdef inline void set_weights(const Row* row, double tolerance, Integrals* integrals) noexcept nogil:
-    # A greek's error is measured against scale/unit, where the unit is a natural move of its input: √w for ln F,
-    # the variance for v, and so on. Integrals that add up in one greek share its tolerance.
-    cdef double v = row.model.v, s = row.model.s, deviation = sqrt(row.model.w)
-    cdef double variance = max(v, row.model.w, 1e-4 * min(s, 1.0))  # the last holds the limit w → 0 to account
-    cdef double whole = 1 / tolerance, part = 6 / tolerance
-    integrals.count = MAX_INTEGRALS
-    integrals.weight[<int>ASSET_LEG] = part
-    integrals.weight[<int>DENSITY] = whole * max(deviation, 1e-17)
-    integrals.weight[<int>BY_V] = part * variance
-    integrals.weight[<int>BY_V_AND_F] = whole * 2 * sqrt(v * variance)
-    integrals.weight[<int>AGAINST_V_TWICE] = part * v * variance
-    integrals.weight[<int>BY_A] = part * 2 * max(row.model.a, variance)
-    integrals.weight[<int>BY_K] = part * max(row.model.k, 1.0)
-    integrals.weight[<int>SKEW] = part * max(s, deviation)
-    integrals.weight[<int>CURVATURE] = part * 2 * s * max(s, deviation)
-
-
-cdef inline int misses(const Integrals* integrals, double tolerance) noexcept nogil:
-    # One bit for each integral that is not settled. Gamma and vanna may also err in proportion to themselves.
-    cdef int bits = 0, j
-    cdef double error
-    for j in range(MAX_INTEGRALS):
-        error = integrals.error[j]
-        if j == DENSITY or j == BY_V_AND_F:
-            error -= tolerance * abs(integrals.value[j])
-        if not error * integrals.weight[j] <= 1:
-            bits |= 1 << j
-    return bits
-
 
 cdef inline stage pole_free_integrands(const Row* row, Nodes* nodes, int i, cvec f, cvec* terms) noexcept nogil:
     cdef Slopes of_g
     slopes(&row.model, nodes, i, &of_g)
-    cdef cvec iz = times_i(nodes.z[i]), by_v = f * of_g.Y, by_k = f * of_g.by_beta
-    terms[<int>DENSITY] = f
-    terms[<int>BY_V] = by_v
-    terms[<int>BY_V_AND_F] = iz * by_v
-    terms[<int>AGAINST_V_TWICE] = by_v * (nodes.p[i] * of_g.Y)
-    terms[<int>BY_A] = f * of_g.Z
-    terms[<int>BY_K] = by_k
-    terms[<int>SKEW] = iz * by_k
-    terms[<int>CURVATURE] = f * (nodes.p[i] * of_g.by_c)
+    pole_free_terms(nodes.z[i], nodes.p[i], &of_g, f, terms)
 
 
 cdef inline void contour_integrands(const Row* row, Nodes* nodes, int i, cvec measure, cvec* terms) noexcept nogil:
@@ -134,7 +78,7 @@ cdef inline void without_time_value(const Row* row, Integrals* result) noexcept 
 
 
 cdef inline int greek_integrals(
-    Row* row, const Options* options, Nodes* nodes, Quadrature* sums, Integrals* result
+    Row* row, const Options* options, bint table_first, Nodes* nodes, Quadrature* sums, Integrals* result
 ) noexcept nogil:
     # Returns the bits of the integrals that missed their tolerance.
     cdef double tolerance = greek_tolerance(options)
@@ -153,6 +97,8 @@ cdef inline int greek_integrals(
         sums.count = 0
     row.model.taylor, row.model.mend = False, mend
     set_weights(row, tolerance, result)
+    if table_first and integrals_from_table(row, options, nodes, result) and not misses(result, tolerance):
+        return 0
     if has_variance and within_reach(row):
         along_line(row, options, nodes, sums, result)
         if not misses(result, tolerance):
@@ -160,5 +106,8 @@ cdef inline int greek_integrals(
     if moment_bound(row, 70) < 1e-30:
         without_time_value(row, result)
         return 0
+    if has_variance and not table_first and integrals_from_table(row, options, nodes, result):
+        if not misses(result, tolerance):
+            return 0
     integrate(row, nodes, first_step(max(0.01 * tolerance, 1e-15)), contour_integrands, result)
     return misses(result, tolerance)

@@ -4,10 +4,11 @@
 from libc.math cimport M_LN2, M_PI
 
 from hestonbatch._kernels.maths.polynomials cimport (
-    atan_polynomial, atanh_polynomial, cos_polynomial, exp_polynomial, sin_polynomial)
+    atan_polynomial, atanh_polynomial, cos_polynomial, cospi_polynomial, exp2_polynomial, exp_polynomial,
+    sin_polynomial)
 from hestonbatch._kernels.maths.simd cimport (
     ESTIMATES_ROOTS, at_least, clamp, cvec, mask, norm, rough_inverse_root, select, shift_left, shift_right, sign_bit,
-    splat, vabs, vec, vsqrt)
+    splat, vabs, vec, vmax, vsqrt)
 
 cdef extern from *:
     # Adding 1.5·2^52 rounds a number to an integer, and leaves that integer in the low bits of the sum.
@@ -85,6 +86,17 @@ cdef inline vec decayed(vec x) noexcept nogil:
     return power + power * rest
 
 
+cdef inline vec damped_cosine(vec doublings, vec half_turns) noexcept nogil:
+    # 2^doublings·cos(π·half_turns), where the first factor is never taken below 2^-300. Up to 1 it errs by 4e-16.
+    # In these units each reduction is one exact subtraction. The arguments must be numbers, below 1000 and 2^51.
+    doublings = vmax(doublings, splat(-300))
+    cdef vec power = doublings + (ROUNDER + 1023), turns = half_turns + ROUNDER
+    cdef vec x = doublings - (power - (ROUNDER + 1023)), r = half_turns - (turns - ROUNDER)
+    cdef vec rr = r * r
+    power = shift_left(power, 52) ^ shift_left(turns, 63)
+    return (power + power * (x * exp2_polynomial(x))) * (1.0 + rr * cospi_polynomial(rr))
+
+
 cdef inline cvec cexpm1(cvec z) noexcept nogil:
     # e^z − 1 for Re z < 709, without cancellation near z = 0.
     cdef vec power, sign
@@ -120,11 +132,11 @@ cdef inline vec vlog(vec x) noexcept nogil:
     return log_near_one(x, x - 1.0)
 
 
-cdef inline cvec start_clog1p(cvec z, cvec* whole) noexcept nogil:
-    # ln(1 + z) = whole + atanh(result.re) + i·atan(result.im), where both arguments are small.
+cdef inline cvec start_clog(cvec z, vec norm_less_one, cvec* whole) noexcept nogil:
+    # ln z = whole + atanh(result.re) + i·atan(result.im), where both arguments are small.
     # A hot loop takes the two halves in turn, so that the processor has shorter chains to overlap.
-    cdef vec x = 1.0 + z.re, yy = z.im * z.im, exponent
-    cdef vec f = split_log(x * x + yy, z.re * (2.0 + z.re) + yy, &exponent)
+    cdef vec x = z.re, exponent
+    cdef vec f = split_log(norm(z), norm_less_one, &exponent)
 
     # Turn (|x|, |y|) back by 0, π/4 or π/2, to within π/8 of the axis.
     cdef vec ax = vabs(x), ay = vabs(z.im)
@@ -138,7 +150,11 @@ cdef inline cvec start_clog1p(cvec z, cvec* whole) noexcept nogil:
     return cvec(f * run * shared, ((select(x < 0.0, -rise, rise) ^ sign_bit(z.im)) * (2.0 + f)) * shared)
 
 
-cdef inline cvec finish_clog1p(cvec small, cvec whole) noexcept nogil:
+cdef inline cvec start_clog1p(cvec z, cvec* whole) noexcept nogil:
+    return start_clog(1.0 + z, z.re * (2.0 + z.re) + z.im * z.im, whole)
+
+
+cdef inline cvec finish_clog(cvec small, cvec whole) noexcept nogil:
     cdef vec t = small.im, tt = t * t
     return whole + cvec(atanh_small(small.re), t + t * tt * atan_polynomial(tt))
 
@@ -147,4 +163,11 @@ cdef inline cvec clog1p(cvec z) noexcept nogil:
     # The principal ln(1 + z), for 1e-150 < |1 + z| < 1e150, without cancellation near z = 0.
     cdef cvec whole
     cdef cvec small = start_clog1p(z, &whole)
-    return finish_clog1p(small, whole)
+    return finish_clog(small, whole)
+
+
+cdef inline cvec clog(cvec z) noexcept nogil:
+    # The principal ln z, for 1e-150 < |z| < 1e150.
+    cdef cvec whole
+    cdef cvec small = start_clog(z, norm(z) - 1.0, &whole)
+    return finish_clog(small, whole)

@@ -42,6 +42,33 @@ cdef inline vec cos_polynomial(vec x) noexcept nogil:
     return even + x * odd
 
 
+cdef inline vec exp2_polynomial(vec x) noexcept nogil:
+    # (2^x − 1)/x, for -0.5 ≤ x ≤ 0.5. Error before rounding: 1e-17.
+    cdef vec xx = x * x, even, odd
+    even = 1.0178062445845774e-07 + xx * 4.4549605981865186e-10
+    even = 1.525273382983612e-05 + xx * even
+    even = 0.0013333558146416936 + xx * even
+    even = 0.0555041086648216 + xx * even
+    even = 0.6931471805599453 + xx * even
+    odd = 1.321544258792169e-06 + xx * 7.072585949269223e-09
+    odd = 0.0001540353044173605 + xx * odd
+    odd = 0.009618129107606888 + xx * odd
+    odd = 0.24022650695910097 + xx * odd
+    return even + x * odd
+
+
+cdef inline vec cospi_polynomial(vec x) noexcept nogil:
+    # (cos πr − 1)/r² at x = r², for 0 ≤ x ≤ 0.25. Error before rounding: 6e-17.
+    cdef vec xx = x * x, even, odd
+    even = -0.02580689002587539 + xx * -0.00010458286368326585
+    even = -1.3352627688518803 + xx * even
+    even = -4.934802200544679 + xx * even
+    odd = 0.001929562652479866 + xx * 4.166399462726949e-06
+    odd = 0.2353306302721577 + xx * odd
+    odd = 4.058712126416736 + xx * odd
+    return even + x * odd
+
+
 cdef inline vec atanh_polynomial(vec x) noexcept nogil:
     # (atanh r − r)/r³ at x = r², for 0 ≤ x ≤ 0.02944. Error before rounding: 2e-16.
     cdef vec xx = x * x, even, odd

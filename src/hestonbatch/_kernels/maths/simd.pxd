@@ -1,4 +1,4 @@
-# A vector of doubles, as wide as the build's instruction set, and a vector of complex numbers.
+# A vector of doubles, one or two registers wide (see simd.hpp), and a vector of complex numbers.
 #
 # Every operation here and in this folder works lane by lane, so no result depends on its neighbours.
 
@@ -59,18 +59,18 @@ cdef extern from "simd.hpp" namespace "hb" nogil:
     vec load(const double*)
     void store(double*, vec)
     double lane(vec, int)
+    void prefetch(const void*)
     vec shift_left(vec, int)  # of each lane's 64 bits
     vec shift_right(vec, int)
     vec rough_inverse_root(vec)  # 1/√x, to 14 bits or more
     const bint ESTIMATES_ROOTS  # whether that is one quick instruction
-
-cdef extern from "simd.hpp" namespace "xsimd" nogil:
     vec select(mask, vec, vec)
     vec bitwise_and(vec, vec)  # as an operator it would hide Cython's address-of
-    vec vabs "xsimd::abs"(vec)
-    vec vsqrt "xsimd::sqrt"(vec)
-    double total "xsimd::reduce_add"(vec)
-    bint any_lane "xsimd::any"(mask)
+    vec vabs(vec)
+    vec vmax(vec, vec)  # for numbers only: see at_least
+    vec vsqrt(vec)
+    double total(vec)
+    bint any_lane(mask)
 
 
 # The hardware's minimum and maximum may drop a NaN. These keep one in x, so that a failure stays visible.

@@ -2,15 +2,16 @@
 
 from libc.math cimport INFINITY, NAN, sqrt
 
-from hestonbatch._kernels.maths.simd cimport lane, splat
+from hestonbatch._kernels.maths.simd cimport lane, splat, stage
 from hestonbatch._kernels.methods.andersen_piterbarg cimport andersen_piterbarg
 from hestonbatch._kernels.methods.bounds cimport moment_bound, simple_bound
-from hestonbatch._kernels.methods.contour cimport contour
 from hestonbatch._kernels.methods.cos cimport cosine_series
 from hestonbatch._kernels.methods.fitted cimport Quadrature, fitted, fitted_alone, within_reach
+from hestonbatch._kernels.methods.halving cimport halving
 from hestonbatch._kernels.methods.heston_1993 cimport heston_1993
 from hestonbatch._kernels.methods.interface cimport (
     ANDERSEN_PITERBARG, AUTO, CLOSED_FORM, CONTOUR, COS, EXP_FITTED, HESTON_1993, Estimate, Options, Row)
+from hestonbatch._kernels.methods.table cimport from_table
 from hestonbatch._kernels.model.black cimport black_time_value
 from hestonbatch._kernels.model.characteristic cimport choose_form, use_exact_form
 from hestonbatch._kernels.model.riccati cimport Nodes
@@ -38,17 +39,44 @@ cdef inline bint is_worthless(const Row* row, Estimate* result) noexcept nogil:
     return bound < NO_TIME_VALUE
 
 
+cdef inline void contour(Row* row, const Options* options, Nodes* nodes, Estimate* result) noexcept nogil:
+    cdef double expansion_error
+    result.method = CONTOUR
+    result.control_variance = result.frequency = result.scaling = NAN
+    if not from_table(row, options, nodes, result):
+        expansion_error = choose_form(&row.model, options.tolerance)
+        halving(row, options, nodes, result)
+        result.error += expansion_error
+
+
 cdef inline void automatic(
-    const Row* row, const Options* options, Nodes* nodes, Quadrature* sums, Estimate* result
+    Row* row, const Options* options, Nodes* nodes, Quadrature* sums, Estimate* result
 ) noexcept nogil:
-    if is_worthless(row, result):
-        return
+    cdef double expansion_error
     if within_reach(row):
+        expansion_error = choose_form(&row.model, options.tolerance)
         fitted(row, options, nodes, sums, result)
+        result.error += expansion_error
         if result.error <= options.tolerance:
             return
     sums.count = 0
     contour(row, options, nodes, result)
+
+
+cdef inline stage by_choice(Row* row, const Options* options, Nodes* nodes, Estimate* result) noexcept nogil:
+    cdef double expansion_error
+    if options.method == EXP_FITTED:
+        expansion_error = choose_form(&row.model, options.tolerance)
+        fitted_alone(row, options, nodes, result)
+        result.error += expansion_error
+        return
+    use_exact_form(&row.model)  # so that the classical methods check the expansion too
+    if options.method == ANDERSEN_PITERBARG:
+        andersen_piterbarg(row, options, nodes, result)
+    elif options.method == COS:
+        cosine_series(row, options, nodes, result)
+    elif options.method == HESTON_1993:
+        heston_1993(row, options, nodes, result)
 
 
 cdef inline void estimate(
@@ -66,25 +94,14 @@ cdef inline void estimate(
         closed_form(row, bound, result)
         return
 
-    cdef double expansion_error = 0
-    if options.method == AUTO or options.method == EXP_FITTED or options.method == CONTOUR:
-        expansion_error = choose_form(&row.model, options.tolerance)
-    else:  # so that the classical methods check the expansion too
-        use_exact_form(&row.model)
-    if options.method == AUTO:
+    if options.method != AUTO and options.method != CONTOUR:
+        by_choice(row, options, nodes, result)
+    elif is_worthless(row, result):
+        pass
+    elif options.method == AUTO:
         automatic(row, options, nodes, sums, result)
-    elif options.method == EXP_FITTED:
-        fitted_alone(row, options, nodes, result)
-    elif options.method == CONTOUR:
-        if not is_worthless(row, result):
-            contour(row, options, nodes, result)
-    elif options.method == ANDERSEN_PITERBARG:
-        andersen_piterbarg(row, options, nodes, result)
-    elif options.method == COS:
-        cosine_series(row, options, nodes, result)
-    elif options.method == HESTON_1993:
-        heston_1993(row, options, nodes, result)
-    result.error += expansion_error
+    else:
+        contour(row, options, nodes, result)
 
     if not (abs(result.value) < INFINITY and result.error >= 0):  # overflow: only the bounds are known
         closed_form(row, bound, result)

@@ -103,9 +103,9 @@ cdef inline bint sees_integrand(const Row* row) noexcept nogil:
 
 
 cdef inline bint within_reach(const Row* row) noexcept nogil:
-    # Whether the rules are worth a try. Their nodes end near x = 200, but far from the money they need not reach
-    # the end: an oscillating tail cancels itself, and they are fitted to just that.
-    return sees_integrand(row) and (row.cutoff < 200 * row.scaling or row.scaling * abs(row.mu) > 1.5)
+    # Whether the rules are worth a try. Their nodes end near x = 200, and beyond 165 they fail about as often as not,
+    # at a greater cost than that of a table of the contour.
+    return sees_integrand(row) and row.cutoff < 165 * row.scaling
 
 
 cdef inline void fitted(

@@ -4,6 +4,7 @@
 #
 # and dispatch.pxd picks it. Values and errors are in units of scale = discount × max(F, K).
 
+from hestonbatch._kernels.methods.cache cimport Cache
 from hestonbatch._kernels.model.characteristic cimport Model
 
 cdef enum:  # the order of METHOD_LABELS in _pricing/names.py, and then the default
@@ -34,7 +35,10 @@ cdef struct Choices:  # a method's own settings. The default has none, and greek
 
 cdef struct Options:
     int method
-    double tolerance
+    int default_method  # AUTO where the fitted rule comes first, and CONTOUR where the tables do
+    double tolerance  # what is left of it for one row's quadrature
+    double table_tolerance  # the whole of it, which is the same for every row
+    Cache* cache  # NULL to do without tables
     Rule fine  # the fitted rule that gives the price
     Rule coarse  # the one that checks it
     const double* frequencies  # 0, then a geometric sequence

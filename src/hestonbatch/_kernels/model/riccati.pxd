@@ -11,7 +11,7 @@
 # With Re D ≥ 0 the logarithm stays on its principal branch. Only r's absolute error matters, so β − D may
 # cancel. Z cancels where β and D are both small, and a power series takes over there.
 
-from hestonbatch._kernels.maths.elementary cimport cexpm1, finish_clog1p, right_root, start_clog1p
+from hestonbatch._kernels.maths.elementary cimport cexpm1, finish_clog, right_root, start_clog1p
 from hestonbatch._kernels.maths.simd cimport (
     MAX_VECTORS, any_lane, conj, cselect, csplat, cvec, mask, norm, reciprocal, select, sign_bit, splat, vabs, vec)
 
@@ -84,7 +84,7 @@ cdef inline void solve(Nodes* nodes, int start, int stop) noexcept nogil:
     for i in range(start, stop):
         small[i] = start_clog1p(nodes.r[i], &nodes.logarithm[i])
     for i in range(start, stop):
-        nodes.logarithm[i] = finish_clog1p(small[i], nodes.logarithm[i])
+        nodes.logarithm[i] = finish_clog(small[i], nodes.logarithm[i])
     for i in range(start, stop):
         r = nodes.r[i]
         grown = 1.0 + r

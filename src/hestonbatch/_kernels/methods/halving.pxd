@@ -1,16 +1,16 @@
-# The trapezoid rule on a bent contour, for integrands that decay too slowly along Lewis's line:
+# The trapezoid rule on a bent contour of the row's own, halving its step, for the rows that have no table:
 #
 #     time value = e^{−|μ|} − (e^{−|μ|/2}/π) Re ∫₀^∞ f·z′/p dt        f = φ(z)·e^{(iz − ½)μ}
 #     z(t) = −i/2 + ½(sinh(t + iα) − i·sin α)
 #
 # Leaving the line at the angle α turns oscillation into decay, and sinh makes that decay doubly exponential.
 
-from libc.math cimport INFINITY, M_PI, NAN, copysign, cos, floor, log, sin, sqrt
+from libc.math cimport INFINITY, M_PI, copysign, cos, floor, log, sin, sqrt
 
 from hestonbatch._kernels.maths.elementary cimport polar, vexp
 from hestonbatch._kernels.maths.simd cimport (
     LANES, MAX_NODES, MAX_VECTORS, at_least, cvec, lane, lane_numbers, reciprocal, size, splat, stage, total, vabs, vec)
-from hestonbatch._kernels.methods.interface cimport CONTOUR, Estimate, Options, Row
+from hestonbatch._kernels.methods.interface cimport Estimate, Options, Row
 from hestonbatch._kernels.model.characteristic cimport evaluate
 from hestonbatch._kernels.model.riccati cimport Nodes
 
@@ -151,13 +151,11 @@ cdef inline void price_integrand(const Row* row, Nodes* nodes, int i, cvec measu
     terms[0] = measure * reciprocal(nodes.p[i])
 
 
-cdef inline stage contour(const Row* row, const Options* options, Nodes* nodes, Estimate* result) noexcept nogil:
+cdef inline stage halving(const Row* row, const Options* options, Nodes* nodes, Estimate* result) noexcept nogil:
     cdef Integrals integrals
     integrals.count, integrals.evaluations = 1, 0
     integrals.weight[0] = 1 / max(options.tolerance, 1e-15)
     integrate(row, nodes, first_step(max(options.tolerance, 1e-15)), price_integrand, &integrals)
     result.value = row.damping * row.damping - integrals.value[0]
     result.error = integrals.error[0]
-    result.method = CONTOUR
     result.evaluations += integrals.evaluations
-    result.control_variance = result.frequency = result.scaling = NAN

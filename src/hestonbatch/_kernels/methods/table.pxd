@@ -1,0 +1,160 @@
+# The contour's tables. One serves every strike of a model, a maturity and a side of the forward.
+#
+# Along the middle of the strip (strip.pxd), at t_n = (n + ½)h:
+#
+#     W_n = h·y′·φ(y_n − i/2)/(π·(y_n² + ¼))
+#     time value = P·e^{−|μ|} − e^{−|μ|/2}·Σ Re(W_n·e^{i·y_n·μ})
+#
+# P = 1/(1 + e^{−2πτ/h}), with τ = arcsin(1/2b) − γ/2, is the exact effect on the sum of the pole at y = i·side/2.
+# A table holds ln W_n, so a strike costs one exponential and one cosine a node. It depends on nothing but its key.
+
+from libc.math cimport INFINITY, M_LN2, M_PI, asin, exp, log, sin, sqrt
+
+from hestonbatch._kernels.maths.elementary cimport clog, damped_cosine, vexp
+from hestonbatch._kernels.maths.simd cimport (
+    LANES, MAX_VECTORS, cvec, lane, reciprocal, size, splat, stage, total, vec)
+from hestonbatch._kernels.methods.cache cimport Key, find, keep
+from hestonbatch._kernels.methods.interface cimport Estimate, Options, Row
+from hestonbatch._kernels.methods.strip cimport Strip, Walk, advance, begin_walk, find_strip, walk_on
+from hestonbatch._kernels.model.characteristic cimport Model, choose_form
+from hestonbatch._kernels.model.riccati cimport Nodes
+
+cdef extern from *:
+    # The step aims at an eighth of the tolerance, and the bound claims a quarter, since M is only a coarse sum.
+    const double EDGE_SAFETY "2.0"
+    # No table is made for a tolerance that rounding would take most of.
+    const double LEAST_TABLE_TOLERANCE "5e-15"
+    enum:
+        MAX_TABLE_VECTORS "(256 / hb::LANES)"  # with more nodes, halving costs no more
+
+cdef enum:
+    MORE_NODES = 8  # evaluated at a time beyond the forecast end
+
+cdef struct Table:
+    Key key
+    int vectors  # 0 where the model has no table
+    int taylor
+    Walk walk
+    Strip strip
+    double step
+    double pole  # P
+    double bound  # on the error of the sum; a row's is e^{−|μ|/2} times this
+    double expansion_error
+    cvec terms[MAX_TABLE_VECTORS]  # log₂|W| and arg W/π. Only the vectors in use are kept.
+
+
+cdef inline void set_key(Key* key, const Row* row, const Options* options, bint for_greeks) noexcept nogil:
+    key.k, key.s, key.rho, key.v, key.a = row.model.k, row.model.s, row.model.rho, row.model.v, row.model.a
+    key.tolerance, key.kind = options.table_tolerance, (2 * (row.mu >= 0) - 1) * (1 + for_greeks)
+
+
+cdef inline cvec log_weight(Nodes* nodes, int i, cvec tangent, double step) noexcept nogil:
+    return nodes.log_phi[i] + clog((step / M_PI) * (tangent * reciprocal(nodes.p[i])))
+
+
+cdef inline double rest_after(vec moduli) noexcept nogil:
+    # The terms beyond a vector's last. They fall ever faster, so twice a geometric series covers them.
+    cdef double last = lane(moduli, LANES - 1), before = lane(moduli, LANES - 2)
+    return 0 if last < 1e-100 else 2 * last * last / (before - last) if last < before else INFINITY
+
+
+cdef inline int forecast_vectors(const Table* table, const Model* model) noexcept nogil:
+    # −ln|φ| grows like w·Re y²/2 at first, and like |y|·cos(γ/2 + side·arcsin ρ)·(v + a)/s in the end.
+    cdef double c = table.walk.across / table.strip.radius, s = table.walk.up / table.strip.radius
+    cdef double depth = max(-log(table.key.tolerance * table.strip.radius) - 3, 3.0)
+    cdef double slope = (c * sqrt(1 - model.rho * model.rho) - s * model.rho) * (model.v + model.a) / model.s
+    cdef double end = sqrt(2 * depth / (model.w * max(c * c - s * s, 0.5)) + depth * depth / (slope * slope))
+    cdef double vectors = log(1 + 2 * end / table.strip.radius) / (table.step * LANES) + 0.7
+    return <int>vectors if 1 < vectors < MAX_VECTORS else 1 if vectors <= 1 else MAX_VECTORS
+
+
+cdef inline void fill(Table* table, const Model* model, Nodes* nodes) noexcept nogil:
+    # Nodes until the rest is negligible; then drop late vectors while all that is left out is under tolerance/4.
+    cdef Walk walk = table.walk
+    cdef cvec tangents[MAX_VECTORS]
+    cdef vec moduli[MAX_TABLE_VECTORS]
+    cdef vec rounding = splat(0)
+    cdef cvec term
+    cdef double allowed = 0.25 * table.key.tolerance, rest = INFINITY
+    cdef int count = 0, vectors = forecast_vectors(table, model), i
+    while not rest < 0.5 * allowed:
+        if count + vectors > MAX_TABLE_VECTORS:
+            return
+        walk_on(&walk, model, nodes, tangents, vectors)
+        for i in range(vectors):
+            term = log_weight(nodes, i, tangents[i], table.step)
+            table.terms[count + i] = cvec((1 / M_LN2) * term.re, (1 / M_PI) * term.im)
+            moduli[count + i] = vexp(term.re)
+            rounding = rounding + moduli[count + i] * (4.0 + size(term))  # a logarithm's rounding grows with it
+        count, vectors = count + vectors, MORE_NODES // LANES
+        rest = rest_after(moduli[count - 1])
+    while count > 1 and rest + total(moduli[count - 1]) < allowed:
+        count -= 1
+        rest += total(moduli[count])
+    table.bound = EDGE_SAFETY / 8 * table.key.tolerance + rest + 1e-16 * total(rounding)
+    table.vectors = count if table.bound < table.key.tolerance else 0
+
+
+cdef inline stage build(Table* table, const Model* given, Nodes* nodes) noexcept nogil:
+    # Everything after the key.
+    cdef Model model = given[0]
+    cdef Strip* strip = &table.strip
+    table.vectors = 0
+    table.expansion_error = choose_form(&model, table.key.tolerance)
+    table.taylor = model.taylor
+    if not (1e-32 < model.w < 1e30 and find_strip(strip, &model, table.key.kind, nodes)):
+        return
+    table.step = M_PI * strip.angle / log(8 * (1 + strip.edge) / min(table.key.tolerance, 1e-3))
+    table.pole = 1
+    if strip.radius * sin(strip.angle) > 0.5:
+        table.pole = 1 / (1 + exp(-2 * M_PI * (asin(0.5 / strip.radius) - 0.5 * strip.angle) / table.step))
+    begin_walk(&table.walk, strip, 0.5 * strip.angle, 0.5 * table.step, table.step)
+    fill(table, &model, nodes)
+
+
+cdef inline stage add_table(
+    const Key* key, const Row* row, const Options* options, Nodes* nodes, const Table** kept
+) noexcept nogil:
+    cdef Table table
+    table.key = key[0]
+    build(&table, &row.model, nodes)
+    kept[0] = <const Table*>keep(options.cache, &table, <char*>&table.terms[table.vectors] - <char*>&table)
+
+
+cdef inline const Table* table_for(const Row* row, const Options* options, Nodes* nodes) noexcept nogil:
+    # NULL where there is none. It lasts until another is asked for.
+    cdef Key key
+    if options.cache == NULL or options.table_tolerance < LEAST_TABLE_TOLERANCE:
+        return NULL
+    set_key(&key, row, options, False)
+    cdef const Table* table = <const Table*>find(options.cache, &key)
+    if table == NULL:
+        add_table(&key, row, options, nodes, &table)
+    return table if table.vectors else NULL
+
+
+cdef inline stage sum_table(Table* table, double mu, double* result) noexcept nogil:
+    cdef Walk walk = table.walk
+    cdef double decay = walk.up * mu * (1 / M_LN2), turn = walk.across * mu * (1 / M_PI)
+    cdef vec sums = splat(0), sinh, cosh
+    cdef int i
+    for i in range(table.vectors):
+        advance(&walk, &sinh, &cosh)
+        sums = sums + damped_cosine(table.terms[i].re - decay * cosh, table.terms[i].im + turn * sinh)
+    result[0] = total(sums)
+
+
+cdef inline bint from_table(Row* row, const Options* options, Nodes* nodes, Estimate* result) noexcept nogil:
+    # False if the row has no table that meets its tolerance.
+    cdef const Table* table = table_for(row, options, nodes)
+    cdef double integral
+    if table == NULL:
+        return False
+    result.error = row.damping * table.bound + table.expansion_error
+    if not result.error <= options.tolerance:
+        return False
+    sum_table(<Table*>table, row.mu, &integral)
+    result.value = row.damping * (table.pole * row.damping - integral)
+    result.evaluations += table.vectors * LANES
+    row.model.taylor = table.taylor
+    return True
