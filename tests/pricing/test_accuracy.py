@@ -109,9 +109,11 @@ def test_the_fitted_rule_settles_usual_rows(build):
     assert np.mean(result.method == "exp-fitted") > 0.9
 
 
-def test_a_looser_tolerance_takes_fewer_evaluations(build):
+def test_the_fitted_rule_takes_fewer_evaluations_at_a_looser_tolerance(build):
     columns = draws.draw("desk", 2000, seed=4)
-    default, loose = (price_arrays(**columns, tolerance=t).evaluations.mean() for t in (TOLERANCE, 1e-8))
+    default, loose = (
+        price_arrays(**columns, method="exp-fitted", tolerance=t).evaluations.mean() for t in (TOLERANCE, 1e-8)
+    )
     assert default > 1.5 * loose
 
 
