@@ -1,21 +1,34 @@
 """Imports go one way, and the public names are the documented ones."""
 
+import os
 import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import hestonbatch
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "src" / "hestonbatch"
-LAYERS = ("_cli", "_risk", "_job", "_portfolio", "_pricing", "_kernels")
+LAYERS = (
+    "_cli",
+    "_commands",
+    "_job",
+    "_book",
+    "_market",
+    "_tables",
+    "_pricing",
+    "_storage",
+    "_kernels",
+    "_declarations",
+)
 KERNEL_LAYERS = ("builds", "book", "greeks", "methods", "model", "maths")
 
 
 def imports(folder):
     """(file, module) for every import and cimport below a folder, those inside functions included."""
-    files = [path for path in folder.rglob("*") if path.suffix in (".py", ".pyx", ".pxd", ".pxi")]
+    files = [path for path in (folder, *folder.rglob("*")) if path.suffix in (".py", ".pyx", ".pxd", ".pxi")]
     assert files, folder
     for path in files:
         text = path.read_text(encoding="utf-8")
@@ -37,6 +50,59 @@ def test_every_folder_is_a_layer():
 def test_imports_go_down_the_layers():
     assert list(upward_imports(PACKAGE, "hestonbatch", LAYERS)) == []
     assert list(upward_imports(PACKAGE / "_kernels", "hestonbatch._kernels", KERNEL_LAYERS)) == []
+
+
+def modules():
+    """Each Python module's imports of the others."""
+    names = {".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}
+    return {
+        name: {other for _, found in imports(path) for other in (found, found.rpartition(".")[0]) if other in names}
+        for name, path in names.items()
+    }
+
+
+def test_no_imports_go_in_a_circle():
+    graph = modules()
+    assert "hestonbatch._job.skeleton" in graph["hestonbatch._commands.run.job"]
+    TopologicalSorter(graph).prepare()  # raises for a circle
+
+
+def test_no_command_imports_another():
+    for name, others in modules().items():
+        if name.startswith("hestonbatch._commands."):
+            assert {other.split(".")[2] for other in others if "._commands." in other} <= {name.split(".")[2]}
+
+
+def test_tables_know_no_finance():
+    assert not [found for found in imports(PACKAGE / "_tables") if "_declarations.inputs" in found[1]]
+
+
+def test_only_storage_touches_the_file_system():
+    access = r"(?<![\w.])(open|Path)\(|\bos\.(path\.(?!splitext|abspath)|stat|scandir|listdir)|OSFile|tempfile"
+    access += r"|shutil\.rm|\bglob\."
+    touching = {
+        path.relative_to(PACKAGE).as_posix()
+        for path in PACKAGE.rglob("*.py")
+        if re.search(access, re.sub(r"def open", "", path.read_text()))
+    }
+    # These three use only files of their own: the shipped rules, a worker's pipe and a private Ray's folder.
+    own = {"_kernels/rules.py", "_job/processes.py", "_job/ray_session.py"}
+    assert {name.split("/")[0] for name in touching - own} == {"_storage"}
+
+
+def test_type_checkers_see_the_options(tmp_path):
+    (tmp_path / "use.py").write_text(
+        "import hestonbatch\n"
+        "rows: int = hestonbatch.run('a', 'b', greeks=True, valuation_date='2026-12-18').rows\n"
+        "same: list[int] = hestonbatch.price(frame=[1], tolerance=1e-8)\n"
+        "hestonbatch.run('a', greek=True)\n"
+        "hestonbatch.price([1], threads='two')\n"
+    )
+    command = [sys.executable, "-m", "mypy", "--no-error-summary", "--hide-error-codes", str(tmp_path / "use.py")]
+    lines = subprocess.run(
+        command, capture_output=True, text=True, cwd=ROOT, env=os.environ | {"MYPYPATH": "src"}
+    ).stdout
+    assert re.findall(r"use\.py:(\d+): error", lines) == ["4", "5"], lines
 
 
 def test_the_check_sees_an_upward_import():

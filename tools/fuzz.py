@@ -21,9 +21,10 @@ import atheris
 
 with atheris.instrument_imports(include=["hestonbatch"]):
     from hestonbatch import InputError
-    from hestonbatch._portfolio import date_text, number_text
-    from hestonbatch._portfolio.book import open_book
-    from hestonbatch._portfolio.options import BookOptions
+    from hestonbatch._book.book import open_book
+    from hestonbatch._declarations.column import Kind
+    from hestonbatch._market.options import InputOptions
+    from hestonbatch._tables import date_text, number_text
 
 DATE_FORMATS = {
     date_text.DAY_FIRST: ("%Y-%m-%d", "%d/%m/%Y", "%d.%m.%y", "%d%b%y", "%d-%b-%Y", "%a %b %d %Y"),
@@ -34,7 +35,7 @@ BOOK = (
     '007,C,"6,200.00",19/03/2027,5698,3.5%,0.04,1.5,0.04,0.3,-0.9,long\n'
     "008,put,90,19MAR27,101.5,0.035,4e-2,1.5,0.04,0.3,(0.9),sell\n"
 )
-OPTIONS = BookOptions.of(valuation_date="2026-12-18")
+OPTIONS = InputOptions(valuation_date="2026-12-18")
 
 
 def dates(data: bytes) -> None:
@@ -50,8 +51,8 @@ def dates(data: bytes) -> None:
 
 def numbers(data: bytes) -> None:
     text = data.decode(errors="ignore")
-    for name in ("strike", "rate", "tenor", "quantity"):
-        found = number_text.readings(text, name)
+    for kind in (Kind.MONEY, Kind.FRACTION, Kind.TENOR, Kind.NUMBER):
+        found = number_text.readings(text, kind)
         assert not any(map(math.isnan, found.values()))
         if re.fullmatch(r"[+-]?(\d{1,99}\.?\d{0,99})(e[+-]?\d{1,3})?", text, re.ASCII):
             assert found[number_text.POINT] == float(text)
@@ -61,7 +62,7 @@ def books(data: bytes) -> None:
     with tempfile.NamedTemporaryFile(suffix=".csv") as file, contextlib.suppress(InputError):
         Path(file.name).write_bytes(data)
         book = open_book(file.name, OPTIONS, None)
-        for batch in book.batches(2):
+        for batch in book.source.batches(2):
             assert len(book.plan.prepare(batch).rows) == batch.num_rows
 
 

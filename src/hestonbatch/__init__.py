@@ -7,53 +7,42 @@ does not wait for numpy, pyarrow or polars.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from hestonbatch._errors import InputError
-from hestonbatch._version import __version__
+from hestonbatch._errors import InputError as InputError
+from hestonbatch._version import __version__ as __version__
 
-if _TYPE_CHECKING:
-    from hestonbatch._job.run import run
-    from hestonbatch._job.summary import RunSummary
-    from hestonbatch._portfolio.frames import price
-    from hestonbatch._pricing.arrays import PricedArrays, price_arrays
-    from hestonbatch._pricing.functions import Probabilities, characteristic_function, probabilities
-    from hestonbatch._pricing.methods import AndersenPiterbarg, Contour, Cos, ExpFitted, Heston1993
-    from hestonbatch._risk.job import stress
+if _TYPE_CHECKING:  # "as" tells type checkers that each is exported
+    from hestonbatch._commands.compare.job import Comparison as Comparison, compare as compare
+    from hestonbatch._commands.price import price as price
+    from hestonbatch._commands.run.job import run as run
+    from hestonbatch._commands.run.summary import RunSummary as RunSummary
+    from hestonbatch._commands.stress.job import stress as stress
+    from hestonbatch._pricing.arrays import PricedArrays as PricedArrays, price_arrays as price_arrays
+    from hestonbatch._pricing.functions import (
+        Probabilities as Probabilities,
+        characteristic_function as characteristic_function,
+        probabilities as probabilities,
+    )
+    from hestonbatch._pricing.methods import (
+        AndersenPiterbarg as AndersenPiterbarg,
+        Contour as Contour,
+        Cos as Cos,
+        ExpFitted as ExpFitted,
+        Heston1993 as Heston1993,
+    )
 
-_HOMES = {
-    "AndersenPiterbarg": "_pricing.methods",
-    "Contour": "_pricing.methods",
-    "Cos": "_pricing.methods",
-    "ExpFitted": "_pricing.methods",
-    "Heston1993": "_pricing.methods",
-    "PricedArrays": "_pricing.arrays",
-    "Probabilities": "_pricing.functions",
-    "RunSummary": "_job.summary",
-    "characteristic_function": "_pricing.functions",
-    "price": "_portfolio.frames",
-    "price_arrays": "_pricing.arrays",
-    "probabilities": "_pricing.functions",
-    "run": "_job.run",
-    "stress": "_risk.job",
+_EXPORTS = {
+    "_commands.compare.job": "Comparison compare",
+    "_commands.price": "price",
+    "_commands.run.job": "run",
+    "_commands.run.summary": "RunSummary",
+    "_commands.stress.job": "stress",
+    "_pricing.arrays": "PricedArrays price_arrays",
+    "_pricing.functions": "Probabilities characteristic_function probabilities",
+    "_pricing.methods": "AndersenPiterbarg Contour Cos ExpFitted Heston1993",
 }
-
-__all__ = [
-    "AndersenPiterbarg",
-    "Contour",
-    "Cos",
-    "ExpFitted",
-    "Heston1993",
-    "InputError",
-    "PricedArrays",
-    "Probabilities",
-    "RunSummary",
-    "__version__",
-    "characteristic_function",
-    "price",
-    "price_arrays",
-    "probabilities",
-    "run",
-    "stress",
-]
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
+if not _TYPE_CHECKING:
+    __all__ = sorted(["InputError", "__version__", *_HOMES])
 
 
 def __getattr__(name: str) -> object:
@@ -63,4 +52,4 @@ def __getattr__(name: str) -> object:
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return sorted({*globals(), *_HOMES})

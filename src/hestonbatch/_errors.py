@@ -1,4 +1,4 @@
-"""The one exception that users are asked to catch."""
+"""The exceptions that end a job with a message instead of a traceback."""
 
 
 class InputError(ValueError):
@@ -8,3 +8,7 @@ class InputError(ValueError):
     """
 
     __module__ = "hestonbatch"
+
+
+class EngineError(RuntimeError):
+    """An engine could not be started, or lost work beyond its retries."""

@@ -16,9 +16,11 @@ import time
 from pathlib import Path
 
 import hestonbatch
+from hestonbatch._cli import run  # noqa: F401  (importing later would count as steps)
 from hestonbatch._cli.main import main
-from hestonbatch._job import folder, parquet, run, work  # noqa: F401  (importing later would count as steps)
-from hestonbatch._job.report import run_page  # noqa: F401
+from hestonbatch._commands.run import job, work  # noqa: F401
+from hestonbatch._storage import folder
+from hestonbatch._tables import parquet_output as parquet
 
 FILE_EVENTS = {"os.mkdir", "os.rename", "os.link", "os.remove", "os.rmdir", "os.chmod", "fcntl.flock"}
 

@@ -127,7 +127,7 @@ def test_warnings_and_logs_go_to_standard_error(tmp_path, capsys):
     write(lewis_book(price=[1.0] * 4), tmp_path / "book.parquet")
     assert main(["run", "book.parquet", "--verbose"]) == 0
     out, err = capsys.readouterr()
-    assert re.search(r"hestonbatch: warning: .*input_price.*\nhestonbatch: wrote 4 rows", err)
+    assert re.search(r"hestonbatch: warning: .*input_price.*\nhestonbatch: finished 4 rows", err)
     assert "input_price" not in out
 
 

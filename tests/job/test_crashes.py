@@ -11,7 +11,7 @@ import pytest
 
 import hestonbatch
 from hestonbatch import InputError
-from hestonbatch._job import run as job
+from hestonbatch._commands.run import job
 from tests.job.support import book, command, contents, dataset, findings, finish, spoil_pages, start, wait_until, write
 
 MISHAPS = "tests.job.mishaps"
@@ -155,7 +155,7 @@ def rewrite_unnoticed(path):
 
 @pytest.mark.parametrize(
     ("change", "kept"),
-    [("nothing", 3), ("threads", 3), ("part", 2), ("shelf", 0), ("tolerance", 0), ("market", 0), ("version", 0)],
+    [("nothing", 3), ("threads", 3), ("part", 2), ("finished", 0), ("tolerance", 0), ("market", 0), ("version", 0)],
 )
 def test_resume_keeps_just_the_parts_whose_inputs_are_unchanged(tmp_path, monkeypatch, change, kept):
     source, output = tmp_path / "book", tmp_path / "out"
@@ -180,7 +180,7 @@ def test_resume_keeps_just_the_parts_whose_inputs_are_unchanged(tmp_path, monkey
         options |= {"threads": 2, "chunk_rows": 33}
     elif change == "part":
         rewrite_unnoticed(source / "0.parquet")
-    elif change == "shelf":
+    elif change == "finished":
         for path in (tmp_path / ".out.hestonbatch").rglob("*.part"):
             os.truncate(path, 100)
     elif change == "tolerance":

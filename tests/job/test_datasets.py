@@ -13,7 +13,7 @@ import pytest
 
 import hestonbatch
 from hestonbatch import InputError
-from hestonbatch._job import folder
+from hestonbatch._storage import folder
 from tests.job.support import LEWIS, LEWIS_MODEL, book, contents, dataset, findings, lewis_book, write
 
 PRICES = pytest.approx([row[2] for row in LEWIS] * 2, rel=0, abs=1e-11)  # 1e-13 of scale

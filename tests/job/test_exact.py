@@ -6,8 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 import pyarrow as pa
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from hestonbatch._job.exact import ExactSums
 from hestonbatch._job.groups import crossed, groups_of

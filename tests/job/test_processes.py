@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import hestonbatch
-from hestonbatch._job import run as job
+from hestonbatch._commands.run import job
 from hestonbatch._job.processes import process_engine
 from tests.job.support import contents, dataset, findings, finish, spoil_pages, start, wait_until
 

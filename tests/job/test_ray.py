@@ -13,8 +13,8 @@ import pytest
 import hestonbatch
 from hestonbatch import InputError
 from hestonbatch._cli.main import main
+from hestonbatch._errors import EngineError
 from hestonbatch._job import ray_engine
-from hestonbatch._job.engines import EngineError, start_engine
 from tests.job.support import book, contents, dataset, findings, finish, spoil_pages, start, wait_until, write
 
 ray = pytest.importorskip("ray")
@@ -25,7 +25,7 @@ def cluster():
     """A session that is open before `run` is called, as a program on a cluster has."""
     with pytest.MonkeyPatch.context() as patch:
         patch.delenv("RAY_ADDRESS", raising=False)
-        with start_engine("ray", 2) as engine:
+        with ray_engine.ray_engine(2) as engine:
             yield engine
 
 

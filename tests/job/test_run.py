@@ -14,7 +14,7 @@ import pytest
 
 import hestonbatch
 from hestonbatch import InputError
-from hestonbatch._job import work
+from hestonbatch._commands.run import work
 from tests.job.support import LEWIS, book, contents, findings, lewis_book, spoil_pages, write
 
 
@@ -129,7 +129,7 @@ def test_an_input_is_never_overwritten(tmp_path, role, victim, way):
         ({"destination": 3}, "must be a path"),
         ({"chunk_rows": 0}, "chunk_rows"),
         ({"chunk_rows": 2.5}, "chunk_rows"),
-        ({"engine": "spark"}, "local, ray"),
+        ({"engine": "spark"}, "local or ray"),
     ],
 )
 def test_refused_options_write_nothing(tmp_path, monkeypatch, options, words):

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 
 import hestonbatch
-from hestonbatch._job import findings as reading
+from hestonbatch._commands.run import totals as run_totals
 from hestonbatch._job import tally
 from tests.job.support import book, findings, lewis_book, write
 
@@ -99,8 +99,7 @@ def test_a_total_beyond_floating_point_is_null_in_json(tmp_path):
 
 
 def test_memory_limits_do_not_bring_chunks_into_the_result(tmp_path, monkeypatch):
-    for module in (tally, reading):
-        monkeypatch.setattr(module, "MOST_GROUPS", 100)
+    monkeypatch.setattr(run_totals, "MOST_GROUPS", 100)
     monkeypatch.setattr(tally, "MOST_KINDS", 2)
     table = book(400, faults=True)
     source = write(table.set_column(1, "underlying", table["trade_id"]), tmp_path / "a.parquet")
@@ -118,5 +117,5 @@ def test_how_the_book_was_read_is_told_and_logged(tmp_path, caplog, capfd):
     assert summary.inputs.defaults["dividend_yield"] == 0
     assert "input_price" in summary.warnings[0]
     assert [r.getMessage() for r in caplog.records if r.levelno == logging.WARNING] == summary.warnings
-    assert any("wrote 4 rows" in record.getMessage() for record in caplog.records)
+    assert any("finished 4 rows" in record.getMessage() for record in caplog.records)
     assert capfd.readouterr() == ("", "")

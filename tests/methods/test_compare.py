@@ -1,5 +1,6 @@
 """`hestonbatch compare`."""
 
+import json
 import re
 from pathlib import Path
 
@@ -9,12 +10,11 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
 
+import hestonbatch
 from hestonbatch._cli.main import main
-from hestonbatch._job import compare as job
-from hestonbatch._job.sampling import Sample
-from hestonbatch._portfolio.options import BookOptions
+from hestonbatch._commands.compare import job
+from hestonbatch._commands.compare.sampling import Sample
 from hestonbatch._pricing.engine import price_rows
-from hestonbatch._pricing.settings import Settings
 from tools import draws
 
 ROWS = 400
@@ -135,13 +135,19 @@ def test_the_result_is_the_same_however_the_book_is_cut(book, tmp_path):
     pyarrow.csv.write_csv(BOOK, tmp_path / "book.csv")
 
     def outcome(source, seed=1, chunk_rows=None):
-        settings = Settings.of(method="cos")
-        result = job.compare(str(source), BookOptions(), settings, sample=90, seed=seed, chunk_rows=chunk_rows)
-        assert (result.rows, result.found.counts.total()) == (ROWS, 90)
-        return result.found.buckets, [(each.row.label, each.relative) for each in result.found.worst]
+        result = hestonbatch.compare(source, method="cos", sample=90, seed=seed, chunk_rows=chunk_rows)
+        assert (result.rows, result.sampled, result.exit_code) == (ROWS, 90, 0)
+        return result.differences, [(each.row.label, each.relative) for each in result.worst]
 
     assert outcome(book) == outcome(book, chunk_rows=7) == outcome(folder) == outcome(tmp_path / "book.csv")
+    assert outcome(book) == outcome(BOOK) == outcome(BOOK.to_reader(64))
     assert outcome(book) != outcome(book, seed=2)
+
+
+def test_the_summary_can_be_written(book, compare):
+    code, _, _ = compare(book, "--sample", 20, "--summary", book.parent / "s.json")
+    summary = json.loads((book.parent / "s.json").read_text())
+    assert (code, summary["command"], summary["counts"]["compared"]) == (0, "compare", 20)
 
 
 def test_it_takes_the_input_options(tmp_path, compare):

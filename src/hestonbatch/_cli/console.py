@@ -5,6 +5,11 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 
+from hestonbatch._job.summary import Summary
+from hestonbatch._job.wording import describe_inputs
+
+MOST_ROWS = 12
+
 
 def say(text: str, *, error: bool = False, end: str = "\n") -> None:
     """Print to standard output, or standard error, whatever its encoding and whether or not anyone reads it."""
@@ -38,3 +43,16 @@ def table(rows: Sequence[Sequence[str]], left: int = 1) -> list[str]:
         ).rstrip()
         for row in cells
     ]
+
+
+def headed(heading: str, summary: Summary, facts: Sequence[tuple[str, str]]) -> list[str]:
+    """What a job did, with its time, some facts that are not empty, and how the inputs were read."""
+    lines = table([fact for fact in (*facts, *describe_inputs(summary.inputs)) if fact[1]], left=2)
+    return [f"{heading} ({summary.timings.seconds:.2f} s, {summary.kernel_build} kernels)", *(f"  {x}" for x in lines)]
+
+
+def capped(rows: Sequence[Sequence[str]], what: str) -> list[str]:
+    """A table with headings, of which only the first rows are shown. Nothing if it has no rows."""
+    more = len(rows) - 1 - MOST_ROWS
+    lines = table(rows[: MOST_ROWS + 1]) if len(rows) > 1 else []
+    return [*lines, f"and {more:,} more {what}, which --summary lists"] if more > 0 else lines

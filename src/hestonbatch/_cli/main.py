@@ -5,28 +5,45 @@ import logging
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import contextmanager, redirect_stdout, suppress
+from importlib import import_module
+from typing import Any, NamedTuple
 
-from hestonbatch._cli import compare, run, stress
-from hestonbatch._cli.console import say
-from hestonbatch._cli.flags import UsageError, spread_columns
-from hestonbatch._errors import InputError
-from hestonbatch._job.engines import EngineError
-from hestonbatch._job.stopping import stop_on_signals
+from hestonbatch._cli.console import printable, say
+from hestonbatch._cli.flags import add_flags, spread_pairs
+from hestonbatch._commands.compare.options import CompareOptions
+from hestonbatch._commands.run.options import RunOptions
+from hestonbatch._commands.stress.options import StressOptions
+from hestonbatch._declarations.option import Options
+from hestonbatch._errors import EngineError, InputError
+from hestonbatch._storage.stopping import stop_on_signals
 from hestonbatch._version import __version__
-
-# Each has NAME, HELP, add_arguments(parser) and execute(arguments) -> exit code. None imports numpy or Arrow
-# before it executes, so that --help is quick.
-COMMANDS = (run, compare, stress)
 
 FAILED = 1
 
 _EXIT_CODES = """exit codes:
-  0  output written; every row is ok or expired
+  0  finished, and nothing needs attention
   1  failed; nothing written, and an earlier output is untouched
   2  wrong usage
-  3  output written; some rows are invalid or inaccurate"""
+  3  finished and written, but {}"""
+
+
+class Command(NamedTuple):
+    """Its work is `execute` in _commands/NAME/job.py, and its text `blocks` in _cli/NAME.py.
+
+    Both are imported only when it runs, so that --help does not wait for numpy and Arrow.
+    """
+
+    options: type[Options]
+    help: str
+    attention: str = "some rows are invalid or inaccurate"
+
+
+COMMANDS = {
+    "run": Command(RunOptions, "price a book"),
+    "compare": Command(CompareOptions, "check a book's prices by a second method", "some prices disagree"),
+    "stress": Command(StressOptions, "reprice a book under scenarios"),
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -50,30 +67,41 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(argv: Sequence[str] | None) -> int:
-    style: dict[str, Any] = {"epilog": _EXIT_CODES, "formatter_class": argparse.RawDescriptionHelpFormatter}
     # An abbreviation that works today would break when a flag is added.
-    style["allow_abbrev"] = False
+    style: dict[str, Any] = {"allow_abbrev": False, "formatter_class": argparse.RawDescriptionHelpFormatter}
     parser = argparse.ArgumentParser(
         "hestonbatch", description="Revalue books of European options under the Heston model.", **style
     )
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and the kernel build")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in COMMANDS:
-        own = commands.add_parser(command.NAME, help=command.HELP, description=command.__doc__, **style)
-        command.add_arguments(own)
+    parser.add_argument(
+        "--version", action=_Version, nargs=0, default=argparse.SUPPRESS, help="show the version and the kernel build"
+    )
+    parsers = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command", required=True)
+    for name, (options, words, attention) in COMMANDS.items():
+        own = parsers.add_parser(
+            name, help=words, description=options.__doc__, epilog=_EXIT_CODES.format(attention), **style
+        )
+        add_flags(own, options)
         own.add_argument("-v", "--verbose", action="store_true", help="log each step to standard error")
-        own.set_defaults(command=command, parser=own)
 
-    arguments, unknown = parser.parse_known_args(spread_columns(list(sys.argv[1:] if argv is None else argv)))
+    typed = spread_pairs(
+        list(sys.argv[1:] if argv is None else argv), {name: c.options for name, c in COMMANDS.items()}
+    )
+    arguments, unknown = parser.parse_known_args(typed)
+    texts = vars(arguments)
+    name, level = texts.pop("command"), logging.INFO if texts.pop("verbose") else logging.WARNING
     try:
         if unknown:
             advice = "" if unknown[0].startswith("-") else "; for several files, give their folder or a glob in quotes"
-            raise UsageError(f"unrecognized arguments: {' '.join(unknown[:3])}{advice}")
-        with _logging_to_stderr(logging.INFO if arguments.verbose else logging.WARNING):
-            return int(arguments.command.execute(arguments))
-    except UsageError as error:
-        arguments.parser.error(str(error))
-        raise
+            raise InputError(f"unrecognized arguments: {' '.join(unknown[:3])}{advice}")
+        given = COMMANDS[name].options.from_flags(texts)
+    except InputError as error:
+        parsers.choices[name].error(str(error))
+
+    with _logging_to_stderr(level), redirect_stdout(sys.stderr):  # Ray prints its notices, such as a worker's death
+        summary = import_module(f"hestonbatch._commands.{name}.job").execute(given)
+    blocks = import_module(f"hestonbatch._cli.{name}").blocks(summary)
+    say("\n\n".join("\n".join(map(printable, lines)) for lines in blocks if lines))
+    return int(summary.exit_code)
 
 
 class _Version(argparse.Action):

@@ -1,1 +1,1 @@
-"""Jobs from files to files: streaming, atomic output, summaries and reports."""
+"""What all commands share: parts, engines, progress, exact sums, summaries and the pieces of a report."""

@@ -1,27 +1,28 @@
 """Opening the parts of a source with one set of options, and what is known of them before any row is priced."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
-from numbers import Integral
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import pyarrow as pa
 
+from hestonbatch._book.book import Book, open_book, possible_inputs
+from hestonbatch._book.output_columns import KEPT_PREFIX
+from hestonbatch._book.plan import Plan
 from hestonbatch._errors import InputError
 from hestonbatch._job.engines import LocalEngine
-from hestonbatch._job.parquet import rows_at_a_time
-from hestonbatch._job.parts import Part, Source
-from hestonbatch._portfolio.book import Book, open_book
-from hestonbatch._portfolio.market import Market
-from hestonbatch._portfolio.notes import Notes
-from hestonbatch._portfolio.options import BookOptions
+from hestonbatch._job.parts import Part
+from hestonbatch._job.skeleton import Job
+from hestonbatch._market.market import Market, load_market
+from hestonbatch._market.options import InputOptions
+from hestonbatch._tables.frames import frame_source
+from hestonbatch._tables.headers import key
+from hestonbatch._tables.parquet_output import rows_at_a_time
 
 # Opening a small file is a good share of its cost, so that many are opened once only. Memory stays bounded.
 _KEPT_PARTS = 4096
 _KEPT_BYTES = 1 << 20
-_MOST_NOTES = 50
 
 
 @dataclass(frozen=True)
@@ -48,82 +49,72 @@ def _unpacked(start: int, packed: pa.Buffer, fraction: float) -> Chunk:
 class Reader:
     """How every part is read. Picklable, so that a worker can open a part for itself."""
 
-    options: BookOptions
+    options: InputOptions
     market: Market | None
     greeks: bool
     chunk_rows: int | None
-    folder: Path
-    """What relative paths start from: a worker's own working folder may be another."""
 
-    def open(self, part: Part) -> Book:
-        path = part.path if Path.cwd() == self.folder else self.folder / part.path
-        return open_book(path, self.options, self.market, greeks=self.greeks, constants=part.constants)
+    def open(self, part: Part, source: Any = None) -> Book:
+        return open_book(
+            source or part.location, self.options, self.market, greeks=self.greeks, constants=part.constants
+        )
 
     def rows_for(self, book: Book) -> int:
-        return self.chunk_rows or rows_at_a_time(book.plan.output_schema)
+        return min(self.chunk_rows or rows_at_a_time(book.plan.output_schema), 2**31 - 1)
 
-    def chunks(self, part: Part | None, book: Book) -> Iterator[Chunk]:
-        """A book in a frame has no `part`."""
+    def chunks(self, part: Part, book: Book) -> Iterator[Chunk]:
         start = 0
-        for batch in book.batches(self.rows_for(book)):
-            yield Chunk(start, batch, book.progress())
+        for batch in book.source.batches(self.rows_for(book)):
+            yield Chunk(start, batch, book.source.progress)
             start += batch.num_rows
-        if part is not None:
-            replace(part, path=self.folder / part.path).check_unchanged()
+        part.check_unchanged()
 
 
-def make_reader(options: BookOptions, market: Market | None, *, greeks: bool, chunk_rows: int | None) -> Reader:
-    # A market frame has done its work, and need not travel with the options.
-    options = options if isinstance(options.market, Path) else replace(options, market=None)
-    return Reader(options, market, greeks, check_chunk_rows(chunk_rows), Path.cwd())
+class Books:
+    """A job's book. All parts are opened first, so that a fault in the last is found before any is priced."""
 
+    def __init__(self, job: Job, options: InputOptions, *, greeks: bool = False, by: Collection[str] = ()) -> None:
+        """Of a frame, only the inputs, the columns to group `by` and the IDs are read."""
+        dataset, market = job.dataset, load_market(options)
+        job.stamp["market_fingerprint"] = market and market.fingerprint
+        self.parts, self.reader = dataset.parts, Reader(options, market, greeks, job.options.chunk_rows)
+        self.layouts: list[tuple[Part, Plan]] = []
+        """The first part with each set of columns and of partitions."""
+        self._open: dict[int, Book] = {}
+        is_input, groups = possible_inputs(options), {key(name.removeprefix(KEPT_PREFIX)) for name in by}
 
-def check_chunk_rows(chunk_rows: int | None) -> int | None:
-    if chunk_rows is not None and (not isinstance(chunk_rows, Integral) or chunk_rows < 1):
-        raise InputError(f"chunk_rows must be a whole number, 1 or more, not {chunk_rows!r}")
-    return None if chunk_rows is None else min(int(chunk_rows), 2**31 - 1)
+        def wanted(name: str) -> bool:
+            return is_input(name) or key(name.removeprefix(KEPT_PREFIX)) in groups or key(name).endswith("id")
 
+        def open_part(part: Part) -> Book:
+            return self.reader.open(part, None if part.location else frame_source(dataset.frame, "the book", wanted))
 
-@dataclass(frozen=True)
-class Survey:
-    schemas: list[tuple[Part, pa.Schema]]
-    """Each distinct output schema, with the first part that has it."""
-    notes: Notes
-    books: dict[int, Book]
-    """Parts that need not be opened again, by index. A lone file is always among them."""
+        with closing(LocalEngine().map(open_part, self.parts, ahead=64)) as books:
+            for part, book in zip(self.parts, books, strict=True):
+                self._add_layout(part, book.plan)
+                job.notes.add(book.plan.notes, f"{book.plan.source}: " if dataset.is_folder else "")
+                if not dataset.is_folder or (part.size <= _KEPT_BYTES and len(self._open) < _KEPT_PARTS):
+                    self._open[part.index] = book
 
+    def already_open(self, part: Part) -> Book | None:
+        return self._open.pop(part.index, None)
 
-def survey(source: Source, reader: Reader) -> Survey:
-    """Open every part, so that a fault in the last one's layout is found before the first is priced."""
-    found = Survey([], Notes(warnings=list(source.warnings)), {})
-    first: tuple[Part, set[str]] | None = None
-    with closing(LocalEngine().map(reader.open, source.parts, ahead=64)) as books:
-        for part, book in zip(source.parts, books, strict=True):
-            plan = book.plan
-            inputs = set(plan.positions)
-            first = first or (part, inputs)
-            if inputs != first[1]:
-                name = min(inputs ^ first[1])
-                having, lacking = (part, first[0]) if name in inputs else (first[0], part)
-                raise InputError(
-                    f"{having.path} has a column for {name} and {lacking.path} has none; "
-                    "the files of a dataset must give the same inputs"
-                )
-            if not any(plan.output_schema.equals(schema) for _, schema in found.schemas):
-                found.schemas.append((part, plan.output_schema))
-            _add_notes(found.notes, plan.notes, plan.source if source.is_dataset else None)
-            if not source.is_dataset or (part.size <= _KEPT_BYTES and len(found.books) < _KEPT_PARTS):
-                found.books[part.index] = book
-    return found
+    def __iter__(self) -> Iterator[tuple[Part, Book]]:
+        return ((part, self._open.get(part.index) or self.reader.open(part)) for part in self.parts)
 
+    def chunks(self) -> Iterator[tuple[Part, Plan, Chunk]]:
+        return ((part, book.plan, chunk) for part, book in self for chunk in self.reader.chunks(part, book))
 
-def _add_notes(notes: Notes, more: Notes, file: str | None) -> None:
-    for ours, theirs in more.mapped.items():
-        notes.mapped.setdefault(ours, theirs)
-    notes.defaults.update(more.defaults)
-    for have, texts in ((notes.joined, more.joined), (notes.choices, more.choices), (notes.warnings, more.warnings)):
-        for text in texts:
-            # Without the file's name, what is true of a thousand files is said once.
-            general = text.removeprefix(f"{file}: ") if file else text
-            if general not in have and len(have) <= _MOST_NOTES:
-                have.append(general if len(have) < _MOST_NOTES else f"and more, beyond these first {_MOST_NOTES}")
+    def _add_layout(self, part: Part, plan: Plan) -> None:
+        first = self.layouts[0][1] if self.layouts else plan
+        for name in sorted(plan.positions.keys() ^ first.positions.keys()):
+            having, lacking = (plan, first) if name in plan.positions else (first, plan)
+            raise InputError(
+                f"{having.source} has a column for {name} and {lacking.source} has none; "
+                "the files of a dataset must give the same inputs"
+            )
+        if not any(
+            plan.output_schema.equals(other.output_schema) and part.constants.keys() == known.constants.keys()
+            for known, other in self.layouts
+        ):
+            self.layouts.append((part, plan))

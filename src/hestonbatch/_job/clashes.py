@@ -1,34 +1,32 @@
 """Refusing outputs that would overwrite an input or each other, by whatever path or link."""
 
-import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import permutations
-from pathlib import Path
+from typing import NamedTuple
 
 from hestonbatch._errors import InputError
-from hestonbatch._job.parts import Source, stem_of
+from hestonbatch._job.parts import Dataset, stem_of
+from hestonbatch._storage.location import Location, Sort
 
 _OTHER_FORMATS = (".csv", ".tsv", ".gz", ".xlsx", ".xls", ".json", ".html", ".arrow", ".feather", ".ipc")
 
 
-def check_outputs(source: Source, inputs: Mapping[str, object], outputs: Mapping[str, Path | None]) -> None:
-    """Raise InputError for a clash. Both mappings go by role, as in {"the market file": path}.
+class Named(NamedTuple):
+    role: str
+    """Such as "the market file"."""
+    location: Location
 
-    Inputs that are not paths, and outputs that are None, are passed over.
-    """
-    wanted = {role: path for role, path in outputs.items() if path is not None}
-    real = {role: Path(os.path.realpath(path)) for role, path in wanted.items()}
-    read = [("the book", part.path) for part in source.parts]
-    read += [(role, path) for role, path in inputs.items() if isinstance(path, Path)]
 
+def check_outputs(source: Dataset, source_role: str, others: Sequence[Named], wanted: Mapping[str, Location]) -> None:
+    """Raise InputError for a clash. The outputs that are `wanted` go by role."""
+    real = {role: location.real() for role, location in wanted.items()}
+    read = [*(Named(source_role, part.location) for part in source.parts if part.location), *others]
     for role, path in wanted.items():
-        if not os.path.exists(path):
-            continue
-        status, is_folder = path.stat(), path.is_dir()
-        for other_role, other in read:
-            if os.path.exists(other) and os.path.samestat(status, other.stat()):
+        status = path.status_or_none()
+        for other_role, other in read if status else ():
+            if status and (theirs := other.status_or_none()) and status.identity == theirs.identity:
                 raise InputError(f"{role} {path} is the input: it would overwrite {other_role} {other}")
-            if is_folder and source.is_dataset and Path(os.path.realpath(other)).is_relative_to(real[role]):
+            if status and status.sort == Sort.FOLDER and source.is_folder and other.real().is_relative_to(real[role]):
                 raise InputError(f"{role} {path} holds the input: it would overwrite {other_role} {other}")
 
     for role, other_role in permutations(wanted, 2):
@@ -39,7 +37,7 @@ def check_outputs(source: Source, inputs: Mapping[str, object], outputs: Mapping
     output = wanted.get("the output")
     if output is None:
         return
-    if source.takes_all_below and real["the output"].is_relative_to(os.path.realpath(source.root)):
+    if source.root and source.takes_all_below and real["the output"].is_relative_to(source.root.real()):
         raise InputError(f"the output {output} is inside the input {source.root}, and would be read as a part of it")
-    if output.suffix.lower() in _OTHER_FORMATS:
+    if output.shown.suffix.lower() in _OTHER_FORMATS:
         raise InputError(f"the output is parquet, so {output} would mislead; call it {stem_of(output.name)}.parquet")

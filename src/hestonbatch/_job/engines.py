@@ -6,20 +6,13 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Protocol, TypeVar
 
-from hestonbatch._errors import InputError
-from hestonbatch._job.stopping import raise_if_stopped
+from hestonbatch._storage.stopping import raise_if_stopped
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-ENGINES = ("local", "ray")
-
 # Python runs signal handlers in the main thread, between waits; a signal given to another thread ends no wait.
 POLL_SECONDS = 0.1
-
-
-class EngineError(RuntimeError):
-    """The engine could not be started, or lost work beyond its retries."""
 
 
 class Engine(Protocol):
@@ -63,24 +56,6 @@ def read_ahead(items: Iterable[Item]) -> Generator[Item, None, None]:
         while fetched := wait_for(coming):
             coming = pool.submit(fetch)
             yield fetched.pop()
-
-
-def check_engine(name: str) -> str:
-    if name not in ENGINES:
-        raise InputError(f"engine must be one of {', '.join(ENGINES)}, not {name!r}")
-    return name
-
-
-@contextmanager
-def start_engine(name: str, cores: int) -> Iterator[Engine]:
-    """The engine of that name. `cores` sizes a Ray instance that we start ourselves."""
-    if check_engine(name) == "local":
-        yield LocalEngine()
-    else:
-        from hestonbatch._job.ray_engine import ray_engine
-
-        with ray_engine(cores) as engine:
-            yield engine
 
 
 @contextmanager

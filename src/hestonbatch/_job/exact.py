@@ -5,21 +5,20 @@ digits, and digits of the same place are added as integers. Rounding happens onc
 """
 
 import base64
-import math
 from collections.abc import Collection, Hashable, Sequence
-from fractions import Fraction
 from itertools import filterfalse
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hestonbatch._kernels.builds import exact
+from hestonbatch._pricing.rows import Floats
+
 Key = tuple[Hashable, ...]
 
 BITS = 32
-_BASE = float(1 << BITS)
-# bincount adds in doubles, which hold the sum of 2**21 digits exactly. Short blocks stay in cache.
-_SHORTEST_BLOCK, _LONGEST_BLOCK = 1 << 13, 1 << 20
+_CELLS_AT_A_TIME = 1 << 14
 # An int64 holds the sum of 2**31 digits; carrying at a quarter of that leaves room to merge two such sums.
 _CARRY_AFTER = 1 << 29
 
@@ -43,13 +42,17 @@ class ExactSums:
     def __reduce__(self) -> tuple[Any, ...]:
         return ExactSums.from_plain, (self.to_plain(),)  # Ray would hand the arrays over read-only
 
-    def add(self, keys: Sequence[Key], group: NDArray[np.intp], columns: Sequence[NDArray[Any]]) -> None:
-        """Add `columns[c][i]` to column c of `keys[group[i]]`. Keys are distinct. Boolean columns count."""
-        rows = self._rows_of(keys)
-        block = min(max(16 * len(rows), _SHORTEST_BLOCK), _LONGEST_BLOCK)  # each block visits every group
-        for column, values in zip(range(self.width), columns, strict=True):
-            for start in range(0, len(group), block):
-                self._add_block(rows, column, group[start : start + block], values[start : start + block])
+    @property
+    def keys(self) -> list[Key]:
+        return list(self._rows)
+
+    def add(self, keys: Sequence[Key], group: NDArray[np.intp], columns: Any, first: int = 0) -> None:
+        """Add `columns[c][i]` to column `first + c` of `keys[group[i]]`. Keys are distinct. Boolean columns count."""
+        rows = self._rows_of(keys).take(group)
+        values = np.ascontiguousarray(columns, np.float64)
+        if values.size:
+            self._places(*exact.places(values))
+            exact.add(self._digits, self._wild, self._lowest, rows, first, values)
         self._count_terms(len(group))
 
     def merge(self, other: "ExactSums", columns: slice = slice(None), sign: int = 1) -> None:
@@ -61,24 +64,34 @@ class ExactSums:
             self._wild[rows, columns] += sign * other._wild[: len(rows)]
         self._count_terms(other._terms)
 
-    def totals(self, keep: Sequence[int] | None = None) -> dict[Key, list[float]]:
-        """Each key's correctly rounded sums. With `keep`, keys are first cut down to those fields and pooled."""
-        pooled: dict[Key, int] = {}
-        target = [
-            pooled.setdefault(key if keep is None else tuple(key[field] for field in keep), len(pooled))
-            for key in self._rows
-        ]
-        digits = np.zeros((len(pooled), *self._digits.shape[1:]), object)
-        wild = np.zeros((len(pooled), self.width))
+    def pooled(self, keep: Sequence[int]) -> "ExactSums":
+        """The sums over keys that agree in these fields, which become the new keys."""
+        result, keys = ExactSums(self.width), [tuple(key[field] for field in keep) for key in self._rows]
+        result._rows_of(dict.fromkeys(keys))
+        rows, places = result._rows_of(keys), result._places(self._lowest, self._digits.shape[2])
         with np.errstate(invalid="ignore"):
-            np.add.at(digits, np.array(target, np.intp), self._digits[: len(target)].astype(object))
-            np.add.at(wild, np.array(target, np.intp), self._wild[: len(target)])
-        units = (digits * np.array([1 << (BITS * j) for j in range(digits.shape[2])], object)).sum(axis=2)
-        unit = Fraction(1 << BITS) ** self._lowest
-        return {
-            key: [odd or _rounded(int(whole), unit) for whole, odd in zip(wholes, odds, strict=True)]
-            for key, wholes, odds in zip(pooled, units.tolist(), wild.tolist(), strict=True)
-        }
+            np.add.at(result._digits[:, :, places], rows, self._digits[: len(keys)])
+            np.add.at(result._wild, rows, self._wild[: len(keys)])
+        result._count_terms(self._terms)
+        return result
+
+    def rounded(self, keys: Sequence[Key]) -> Floats:
+        """The correctly rounded sums, by column and key. A key that was never added to has zeros."""
+        result = np.zeros((self.width, len(keys)))
+        held = np.array([at for at, key in enumerate(keys) if key in self._rows], np.intp)
+        rows = np.array([self._rows[keys[at]] for at in held.tolist()], np.intp)
+        step = max(_CELLS_AT_A_TIME // self.width, 1)
+        for start in range(0, len(rows), step):
+            some = rows[start : start + step]
+            digits = self._digits[some].reshape(len(some) * self.width, self._digits.shape[2])
+            sums, wild = _nearest(digits.T, self._lowest).reshape(len(some), self.width), self._wild[some]
+            result[:, held[start : start + step]] = np.where(wild == 0, sums, wild).T
+        return result
+
+    def totals(self, keep: Sequence[int] | None = None) -> dict[Key, list[float]]:
+        """Each key's rounded sums. With `keep`, they are first pooled."""
+        sums = self if keep is None else self.pooled(keep)
+        return dict(zip(sums.keys, sums.rounded(sums.keys).T.tolist(), strict=True))
 
     def to_plain(self) -> dict[str, Any]:
         """The state in types that `json` keeps, provided that the keys' fields are such."""
@@ -100,36 +113,6 @@ class ExactSums:
         sums._digits = _unpacked(plain["digits"], "<i8", (len(sums), sums.width, plain["places"]))
         sums._wild = _unpacked(plain["wild"], "<f8", (len(sums), sums.width))
         return sums
-
-    def _add_block(
-        self, rows: NDArray[np.intp], column: int | NDArray[np.intp], group: NDArray[np.intp], values: NDArray[Any]
-    ) -> None:
-        """Group g is held in row `rows[g]`, and in `column` or `column[g]`."""
-        if values.dtype == np.bool_:
-            units = self._places(0, 1).start
-            self._digits[rows, column, units] += np.bincount(group[values], minlength=len(rows))
-            return
-        finite = np.isfinite(values)
-        if not finite.all():
-            with np.errstate(invalid="ignore"):
-                np.add.at(self._wild.reshape(-1), (rows * self.width + column)[group[~finite]], values[~finite])
-            values = np.where(finite, values, 0.0)
-
-        # value = (high + middle / 2**32 + low / 2**64) × 2**(32 × place); each step below is exact.
-        fraction, exponent = np.frexp(values)
-        place = exponent >> 5
-        rest = np.ldexp(fraction, exponent & (BITS - 1))
-        first = int(place.min()) - 2
-        count = int(place.max()) - first + 1
-        cell = group * count + (place - first)
-        sums = np.zeros(len(rows) * count, np.int64)
-        for lower in range(3):
-            digit = np.trunc(rest)
-            sums[: len(sums) - lower] += np.bincount(cell, digit, len(sums))[lower:].astype(np.int64)
-            rest -= digit
-            rest *= _BASE
-        places = self._places(first, count)
-        self._digits[rows, column, places] += sums.reshape(len(rows), count)
 
     def _rows_of(self, keys: Collection[Key]) -> NDArray[np.intp]:
         known = self._rows
@@ -177,8 +160,28 @@ def _unpacked(packed: list[str], dtype: str, shape: tuple[int, ...]) -> NDArray[
     return array
 
 
-def _rounded(whole: int, unit: Fraction) -> float:
-    try:
-        return whole * unit.numerator / unit.denominator  # dividing integers rounds correctly
-    except OverflowError:
-        return math.inf if whole > 0 else -math.inf
+def _nearest(digits: NDArray[np.int64], lowest: int) -> Floats:
+    """The doubles nearest to Σⱼ digits[j] × 2**(32 × (lowest + j))."""
+    sign = np.where(_carried(digits)[-1] < 0, -1, 1)
+    size = _carried(digits * sign).astype(np.uint64)
+    used = size != 0
+    top = len(size) - 1 - used[::-1].argmax(axis=0)
+    high, middle, low = (size[top - below, np.arange(len(top))] for below in range(3))
+    # The leading 64 bits, with the last set if any is beyond them, round to 53 as the whole number does.
+    length = np.frexp(high.astype(np.float64))[1]
+    taken = length.astype(np.uint64)
+    leading = (high << BITS | middle) << (BITS - taken) | low >> taken
+    leading |= (low >> taken << taken != low) | (used.argmax(axis=0) < top - 2)
+    with np.errstate(over="ignore"):
+        nearest: Floats = sign * np.ldexp(leading.astype(np.float64), BITS * (lowest + top - 4) + length)
+    return np.where(high == 0, 0.0, nearest)
+
+
+def _carried(digits: NDArray[np.int64]) -> NDArray[np.int64]:
+    """With two places more at each end, and each digit but the last from 0 to 2**32 − 1. The last has the sign."""
+    result = np.zeros((len(digits) + 4, digits.shape[1]), np.int64)
+    result[2:-2] = digits
+    for place in range(2, len(result) - 1):
+        result[place + 1] += result[place] >> BITS
+        result[place] &= (1 << BITS) - 1
+    return result

@@ -1,36 +1,45 @@
 """Numbering the distinct combinations of some columns, for `ExactSums`."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from hestonbatch._job.exact import Key
-from hestonbatch._portfolio import arrays
+from hestonbatch._tables import arrow
 
-Groups = tuple[list[Key], NDArray[np.intp]]
-"""The distinct keys, and for each row the index of its key."""
+
+class Groups(NamedTuple):
+    keys: list[Key]
+    """The distinct ones."""
+    of_row: NDArray[np.intp]
+    """The index of each row's key."""
+
+    def among(self, rows: NDArray[np.intp]) -> "Groups":
+        used, of_row = _renumber(self.of_row[rows], len(self.keys))
+        return Groups([self.keys[at] for at in used.tolist()], of_row)
 
 
 def groups_of(column: pa.Array | None, size: int) -> Groups:
     """The groups of one column. Null is a value like any other, and a column that is absent is all null."""
     if column is None:
-        return [(None,)] if size else [], np.zeros(size, np.intp)
+        return Groups([(None,)] if size else [], np.zeros(size, np.intp))
     coded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
     null = len(coded.dictionary)
-    codes = arrays.view(coded.indices.cast(pa.int64()), np.int64)
+    codes = arrow.view(coded.indices.cast(pa.int64()), np.int64)
     if coded.indices.null_count:
-        codes = np.where(arrays.to_mask(coded.indices.is_null()), null, codes)
+        codes = np.where(arrow.to_mask(coded.indices.is_null()), null, codes)
     used, group = _renumber(codes, null + 1)
-    labels = coded.dictionary.take(arrays.from_numpy(used[used < null], pa.int64())).to_pylist()
+    labels = coded.dictionary.take(arrow.from_numpy(used[used < null], pa.int64())).to_pylist()
     labels += [None] * (len(used) - len(labels))
     if len(set(labels)) == len(labels):
-        return list(zip(labels, strict=True)), group
+        return Groups(list(zip(labels, strict=True)), group)
     # A dictionary may hold a value twice, or a null.
     distinct: dict[Key, int] = {}
     merged = np.array([distinct.setdefault((label,), len(distinct)) for label in labels], np.intp)
-    return list(distinct), merged[group]
+    return Groups(list(distinct), merged[group])
 
 
 def crossed(first: Groups, *others: Groups) -> Groups:
@@ -41,7 +50,7 @@ def crossed(first: Groups, *others: Groups) -> Groups:
         used, group = _renumber(group * width + more_group, len(keys) * width)
         heads, tails = np.divmod(used, width or 1)
         keys = [keys[head] + more_keys[tail] for head, tail in zip(heads.tolist(), tails.tolist(), strict=True)]
-    return keys, group
+    return Groups(keys, group)
 
 
 def in_order(keys: Sequence[Key]) -> list[Key]:

@@ -1,15 +1,19 @@
-"""Finding the files of a source: one file, a folder, a glob or a hive-partitioned dataset."""
+"""Finding the files of a source: one file, a folder, a glob or a hive-partitioned dataset. A frame is one part."""
 
-import glob
 import os
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from itertools import takewhile
-from pathlib import Path, PurePosixPath
+from pathlib import PurePath, PurePosixPath
+from typing import Any
 from urllib.parse import unquote
 
+from hestonbatch._declarations.option import FRAME
 from hestonbatch._errors import InputError
-from hestonbatch._portfolio.book import BOOK_SUFFIXES
+from hestonbatch._storage.location import Location, Sort
+from hestonbatch._tables.formats import BOOK_SUFFIXES
+from hestonbatch._tables.sources import reading
 
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 _RESULT_TAGS = (".priced", ".stress")
@@ -19,68 +23,70 @@ _LISTED = 5
 @dataclass(frozen=True)
 class Part:
     index: int
-    path: Path
+    location: Location | None
+    """None for a frame."""
     name: str
     """Its path within the dataset, or the name of a lone file."""
-    constants: Mapping[str, str | None]
+    constants: Mapping[str, str | None] = field(default_factory=dict)
     """Partition values, from folders named like `underlying=SPX`."""
-    size: int
-    signature: tuple[int, ...]
-    """Changes whenever the file does. It includes the inode's change time, which no copying tool can set back."""
+    size: int = 1
+    signature: tuple[object, ...] = ()
 
     def check_unchanged(self) -> None:
-        if _signature(_stat(self.path)) != self.signature:
-            raise InputError(f"{self.path} changed while it was being read; run again once it is complete")
+        if self.location and self.location.status().signature != self.signature:
+            raise InputError(f"{self.location} changed while it was being read; run again once it is complete")
 
 
 @dataclass(frozen=True)
-class Source:
+class Dataset:
     given: str
-    root: Path
-    """The lone file, or the folder that the parts' names start from."""
+    root: Location | None
+    """The lone file, or the folder that the parts' names start from. None for a frame."""
     parts: tuple[Part, ...]
-    is_dataset: bool
+    is_folder: bool = False
     takes_all_below: bool = False
     """Whether a book file put anywhere under `root` would become a part."""
     warnings: tuple[str, ...] = ()
+    frame: Any = field(default=None, repr=False)
 
-    def beside(self, tag: str, *, folder: bool) -> Path:
+    def beside(self, tag: str, *, folder: bool) -> Location:
         """A default output, such as `portfolio.priced.parquet` for the tag "priced"."""
-        root = Path(os.path.abspath(self.root)) if self.root.name in ("", "..") else self.root
-        if not root.name:
+        if not self.root or not self.root.plain().name:
             raise InputError(f"{self.given} has no name to call its output after; give the output's path")
-        return root.with_name(f"{stem_of(root.name)}.{tag}" + ("" if folder else ".parquet"))
+        return self.root.beside(f"{stem_of(self.root.plain().name)}.{tag}" + ("" if folder else ".parquet"))
 
 
-def find_parts(source: str | os.PathLike[str], skip: Collection[Path] = ()) -> Source:
-    """The source's files in a fixed order. `skip` names files that are no part of a dataset they lie in."""
-    given = os.fspath(source)
-    path = Path(given)
-    if not given:
-        raise InputError("the book's path is empty")
-    is_glob = not os.path.lexists(given) and _is_pattern(given)
-    if not is_glob and not os.path.isdir(given):
-        if "://" in given and not os.path.lexists(given):
+def find_parts(given: Any, skip: Collection[Location] = ()) -> Dataset:
+    """The files in a fixed order. `skip` names files that are no part of a dataset they lie in."""
+    if not isinstance(given, str):
+        return Dataset(FRAME, None, (Part(0, None, FRAME),), frame=given)
+    root = Location(given)
+    is_glob = not root.exists() and _is_pattern(given)
+    if not is_glob and not root.is_folder():
+        if "://" in given and not root.exists():
             raise InputError(f"{given}: only paths of the file system are read; mount or copy the book first")
-        return Source(given, path, (_part(0, path, path.name, {}),), is_dataset=False)
+        return Dataset(given, root, (_part(0, root, root.name, {}),))
 
-    root = Path(*takewhile(lambda name: not _is_pattern(name), path.parts)) if is_glob else path
-    found = _matches(given, root) if is_glob else _files_below(root, ())
-    skipped = {os.path.realpath(other) for other in skip}
-    files = sorted(file for file in set(found) if not skipped or os.path.realpath(file) not in skipped)
-    books, warnings = _books_among(files)
+    steps = root.shown.parts
+    fixed = list(takewhile(lambda name: not _is_pattern(name), steps)) if is_glob else steps
+    if ".." in steps[len(fixed) :]:
+        raise InputError(f"{given}: '..' cannot follow a wildcard")
+    root = Location(PurePath(*fixed))
+    found = {file.shown: file for file in _matches(root, steps[len(fixed) :], ())} if root.is_folder() else {}
+    skipped = {other.real() for other in skip}
+    books, warnings = _books_among(
+        [found[path] for path in sorted(found) if not skipped or found[path].real() not in skipped]
+    )
     if not books:
-        what = "matches" if is_glob else "holds"
-        raise InputError(f"{given} {what} no book: no parquet, Arrow, CSV or TSV file")
+        raise InputError(f"{given} {'matches' if is_glob else 'holds'} no book: no parquet, Arrow, CSV or TSV file")
 
-    inherited = list(takewhile(lambda name: "=" in name, reversed(Path(os.path.abspath(root)).parts)))[::-1]
-    parts = []
-    for index, file in enumerate(books):
-        name = PurePosixPath(file.relative_to(root))
-        if ".." in name.parts:
-            raise InputError(f"{given}: '..' cannot follow a wildcard")
-        parts.append(_part(index, file, str(name), partition_values([*inherited, *name.parent.parts])))
-    return Source(given, root, tuple(parts), True, not is_glob or "**" in given, tuple(warnings))
+    inherited = list(takewhile(lambda name: "=" in name, reversed(root.plain().parts)))[::-1]
+    names = [PurePosixPath(file.shown.relative_to(root.shown)) for file in books]
+    parts = (
+        _part(index, file, str(name), partition_values([*inherited, *name.parent.parts]))
+        for index, (file, name) in enumerate(zip(books, names, strict=True))
+    )
+    return Dataset(given, root, tuple(parts), True, not is_glob or "**" in given, tuple(warnings))
 
 
 def partition_values(folders: Collection[str]) -> dict[str, str | None]:
@@ -106,32 +112,29 @@ def _is_hidden(name: str) -> bool:
     return name.startswith(".") or (name.startswith("_") and "=" not in name)
 
 
-def _matches(pattern: str, root: Path) -> Iterator[Path]:
-    for match in map(Path, glob.iglob(pattern, recursive=True)):
-        if not any(map(_is_hidden, match.relative_to(root).parts)):
-            yield from _files_below(match, ()) if match.is_dir() else [match]
-
-
-def _files_below(folder: Path, ancestors: tuple[str, ...]) -> Iterator[Path]:
-    real = os.path.realpath(folder)
+def _matches(folder: Location, pattern: Sequence[str], ancestors: tuple[PurePath, ...]) -> Iterator[Location]:
+    """The files that the steps of a glob lead to, and all those below the folders that they do."""
+    real = folder.real()
     if real in ancestors:
         raise InputError(f"{folder} is a link to a folder that contains it")
-    try:
-        entries = [(entry.name, entry.is_dir()) for entry in os.scandir(folder)]
-    except OSError as error:
-        raise InputError(f"cannot list {folder}: {error.strerror}") from None
-    for name, is_folder in entries:
-        if name == "_delta_log":
+    step, rest = (pattern[0], pattern[1:]) if pattern else ("*", ())
+    if step == "**":
+        yield from _matches(folder, rest, ancestors)
+        step, rest = "*", pattern
+    for name, is_folder in folder.entries():
+        if name == "_delta_log" and not pattern:
             raise InputError(f"{folder} is a Delta table, whose files include deleted rows; export it to parquet")
-        if not _is_hidden(name):
-            yield from _files_below(folder / name, (*ancestors, real)) if is_folder else [folder / name]
+        if not _is_hidden(name) and fnmatchcase(name, step):
+            if is_folder:
+                yield from _matches(folder / name, rest, (*ancestors, real))
+            elif not rest:
+                yield folder / name
 
 
-def _books_among(files: list[Path]) -> tuple[list[Path], list[str]]:
+def _books_among(files: list[Location]) -> tuple[list[Location], list[str]]:
     """The files that are parts, and a warning for each kind that is left out."""
     books = [file for file in files if _is_book(file)]
-    books = [file for file in books if file.suffix.lower() != ".txt"] or books  # beside others, it is a note
-    stems = {file: os.path.join(os.path.dirname(file), stem_of(file.name)) for file in books}
+    stems = {file: str(file.shown.with_name(stem_of(file.name))) for file in books}
     results = {stem + tag for stem in stems.values() for tag in _RESULT_TAGS}
     left_out = {
         "not book files": [file for file in files if file not in stems],
@@ -147,30 +150,15 @@ def _books_among(files: list[Path]) -> tuple[list[Path], list[str]]:
     return [file for file in books if stems[file] not in results], warnings
 
 
-def _is_book(file: Path) -> bool:
+def _is_book(file: Location) -> bool:
     if stem_of(file.name) != file.name.removesuffix(".gz"):
         return True
-    _stat(file)  # a broken link may have been a folder of parts
-    if not file.is_file():
+    if file.status().sort != Sort.FILE:  # it raises for a broken link, which may have been a folder of parts
         return False
-    try:
-        with file.open("rb") as stream:  # Hive and Trino give their parquet files no ending
-            return stream.read(4) == b"PAR1"
-    except OSError as error:
-        raise InputError(f"cannot read {file}: {error.strerror}") from None
+    with reading(str(file)), file.open() as stream:  # Hive and Trino give their parquet files no ending
+        return stream.read(4) == b"PAR1"
 
 
-def _part(index: int, path: Path, name: str, constants: Mapping[str, str | None]) -> Part:
-    status = _stat(path)
-    return Part(index, path, name, constants, status.st_size, _signature(status))
-
-
-def _stat(path: Path) -> os.stat_result:
-    try:
-        return path.stat()
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
-
-
-def _signature(status: os.stat_result) -> tuple[int, ...]:
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+def _part(index: int, file: Location, name: str, constants: Mapping[str, str | None]) -> Part:
+    status = file.status()
+    return Part(index, file, name, constants, status.size, status.signature)

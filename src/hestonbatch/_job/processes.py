@@ -14,7 +14,8 @@ from importlib import import_module
 from queue import SimpleQueue
 from typing import Any
 
-from hestonbatch._job.engines import Engine, EngineError, Item, LocalEngine, Result
+from hestonbatch._errors import EngineError
+from hestonbatch._job.engines import Engine, Item, LocalEngine, Result
 
 
 @contextmanager

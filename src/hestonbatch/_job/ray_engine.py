@@ -6,10 +6,10 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
-from hestonbatch._errors import InputError
-from hestonbatch._job.engines import POLL_SECONDS, EngineError, Item, Result
+from hestonbatch._errors import EngineError, InputError
+from hestonbatch._job.engines import POLL_SECONDS, Item, Result
 from hestonbatch._job.ray_session import ray_session
-from hestonbatch._job.stopping import raise_if_stopped
+from hestonbatch._storage.stopping import raise_if_stopped
 from hestonbatch._version import __version__
 
 _RETRIES = 3  # of a task whose worker or node died; an exception is never retried

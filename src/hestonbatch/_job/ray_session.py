@@ -14,7 +14,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from hestonbatch._job.engines import EngineError, wait_for
+from hestonbatch._errors import EngineError
+from hestonbatch._job.engines import wait_for
 
 _SHUTDOWN_SECONDS = 0.7
 _STORE_BYTES_PER_CORE = 1 << 28
@@ -67,6 +68,7 @@ def ray_session(ray: Any, cores: int) -> Iterator[None]:
 @contextmanager
 def _private_instance(ray: Any, cores: int) -> Iterator[dict[str, Any]]:
     """Arguments and surroundings for a Ray that listens on loopback, contacts no other host and leaves no files."""
+    # Ray reads this setting once, as it is imported, and has no public way to change it later.
     constants = ray._private.ray_constants
     # The name is short because Ray keeps sockets here, whose paths are limited to about 100 bytes.
     with tempfile.TemporaryDirectory(prefix="hb", ignore_cleanup_errors=True) as home:
@@ -99,7 +101,7 @@ def _private_instance(ray: Any, cores: int) -> Iterator[dict[str, Any]]:
 
 
 def _forget_token(ray: Any) -> None:
-    """Ray reads its access token once for each process, but the next session may need another."""
+    """Ray reads its access token once in a process, but the next session may need another. No public call does it."""
     with suppress(AttributeError):  # a release without tokens
         ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
 

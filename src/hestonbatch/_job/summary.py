@@ -1,4 +1,4 @@
-"""The summary of a run: typed for `hestonbatch.run`, and as JSON for `--summary`."""
+"""What every job's summary holds. `--summary` writes it as JSON."""
 
 import json
 import math
@@ -7,15 +7,8 @@ from typing import Any
 
 SUMMARY_FORMAT_VERSION = 1
 
-UNITS = {"value": "currency: price × signed quantity × multiplier"}
-GREEK_UNITS = {
-    "cash_delta": "currency held in the underlying: delta × spot × signed quantity × multiplier",
-    "cash_gamma": "change in cash delta for a 1% rise in spot: gamma × spot² × 0.01 × signed quantity × multiplier",
-    "cash_vega": "change in value for one point (0.01) of √v0: vega × 0.01 × signed quantity × multiplier",
-}
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Row:
     """Where to find a row."""
 
@@ -40,24 +33,6 @@ class MessageCount:
 
 
 @dataclass(frozen=True)
-class Total:
-    """Sums over rows of one currency. Each is exact, then rounded once. Cash greeks are None without greeks."""
-
-    currency: str | None
-    underlying: str | None
-    """None in a currency's own total, and for rows that name no underlying."""
-    rows: int
-    unpriced: int
-    """Invalid rows, which add nothing to the sums."""
-    value: float
-    without_greeks: int | None = None
-    """Priced rows whose delta, gamma or vega does not exist, and is left out."""
-    cash_delta: float | None = None
-    cash_gamma: float | None = None
-    cash_vega: float | None = None
-
-
-@dataclass(frozen=True)
 class Inputs:
     """How the book was read."""
 
@@ -78,34 +53,17 @@ class Timings:
     """Reading, pricing and writing the rows, which overlap."""
 
 
-@dataclass(frozen=True)
-class RunSummary:
-    """What `hestonbatch.run` did. `to_dict` gives the content of the `--summary` file."""
-
+@dataclass(frozen=True, kw_only=True)
+class Summary:
     format_version: int
     command: str
     version: str
     source: str
-    output: str
+    output: str | None
     exit_code: int
-    """0 if every row is ok or expired, else 3."""
+    """0, or 3 if some of the result needs attention."""
     rows: int
     parts: int
-    parts_resumed: int
-    status_counts: dict[str, int]
-    method_counts: dict[str, int]
-    evaluations: int
-    messages: list[MessageCount]
-    """The commonest kinds, commonest first."""
-    totals_by_currency: list[Total]
-    totals_by_underlying: list[Total]
-    units: dict[str, str]
-    worst_error_estimate: float | None
-    """The largest `error_estimate`, which is absolute."""
-    worst_relative_error_estimate: float | None
-    """The largest `error_estimate` / scale, to set beside the tolerance."""
-    worst_row: Row | None
-    """The first row with that relative estimate."""
     inputs: Inputs
     warnings: list[str]
     options: dict[str, Any]
@@ -117,9 +75,25 @@ class RunSummary:
         data: dict[str, Any] = _finite(asdict(self))
         return data
 
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False, default=str) + "\n"
 
-def to_json(data: dict[str, Any]) -> str:
-    return json.dumps(_finite(data), indent=2, allow_nan=False, default=str) + "\n"
+
+@dataclass(frozen=True, kw_only=True)
+class PricedSummary(Summary):
+    """Of a job that prices every row of a book."""
+
+    status_counts: dict[str, int]
+    messages: list[MessageCount]
+    """The commonest kinds, commonest first."""
+
+    @property
+    def faulty_rows(self) -> int:
+        return self.status_counts["invalid"] + self.status_counts["inaccurate"]
+
+    @property
+    def faults(self) -> list[MessageCount]:
+        return [kind for kind in self.messages if kind.status != "expired"]
 
 
 def _finite(data: Any) -> Any:

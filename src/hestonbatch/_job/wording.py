@@ -1,10 +1,11 @@
 """Numbers and facts in words, the same on the terminal and in reports. Importing this costs nothing."""
 
 import math
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from hestonbatch._job.summary import Inputs, Row
+from hestonbatch._job.summary import Inputs, PricedSummary, Row
+
+NOT_GIVEN = "(none)"
+_MOST_KINDS = 5
 
 
 def amount(number: float) -> str:
@@ -18,11 +19,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def place(row: "Row", parts: int) -> str:
+def place(row: Row, parts: int) -> str:
     return f"row {row.row:,}" + (f" of {row.file}" if parts > 1 else "") + (f" ({row.label})" if row.label else "")
 
 
-def describe_inputs(inputs: "Inputs") -> list[tuple[str, str]]:
+def describe_inputs(inputs: Inputs) -> list[tuple[str, str]]:
     """How a book was read, as headings with their text."""
     facts = [
         ("Columns", ", ".join(f"{ours} from {theirs!r}" for ours, theirs in inputs.mapped.items())),
@@ -31,3 +32,19 @@ def describe_inputs(inputs: "Inputs") -> list[tuple[str, str]]:
         *(("Note", choice) for choice in inputs.choices),
     ]
     return [fact for fact in facts if fact[1]]
+
+
+def describe_statuses(summary: PricedSummary) -> str:
+    return ", ".join(f"{rows:,} {name}" for name, rows in summary.status_counts.items() if rows)
+
+
+def describe_faults(summary: PricedSummary, fate: str, rest: str) -> list[str]:
+    """The commonest reasons why rows are not ok. `fate` follows a count, and `rest` says where the others are."""
+    kinds = summary.faults[:_MOST_KINDS]
+    lines = [
+        f"{kind.rows:,} {kind.status}{fate.format(s='s' * (kind.rows > 1))}, {'first ' * (kind.rows > 1)}at "
+        f"{place(kind.examples[0], summary.parts)}: {kind.message}"
+        for kind in kinds
+    ]
+    others = summary.faulty_rows - sum(kind.rows for kind in kinds)
+    return [*lines, f"{others:,} more{rest}"] if others else lines

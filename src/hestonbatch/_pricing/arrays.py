@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hestonbatch._declarations.inputs import CALL, MODEL, OPTION_TYPES
 from hestonbatch._errors import InputError
 from hestonbatch._pricing.engine import price_rows
 from hestonbatch._pricing.methods import Method
-from hestonbatch._pricing.names import BRANCH_LABELS, GREEKS, METHOD_LABELS, MODEL, OPTION_TYPES, STATUS_LABELS
+from hestonbatch._pricing.names import BRANCH_LABELS, GREEKS, METHOD_LABELS, STATUS_LABELS
 from hestonbatch._pricing.rows import Codes, Floats, Mask, Messages, Priced, Rows
 from hestonbatch._pricing.settings import DEFAULT_TOLERANCE, Settings
 
@@ -179,7 +180,7 @@ def _parse_types(types: NDArray[Any], shape: tuple[int, ...]) -> tuple[Mask, Mes
     others = np.flatnonzero(~(is_call | _equals(flat, "put")))
     words = (flat[others].astype(str) if flat.dtype.kind == "S" else flat[others]).tolist()
     meanings = {word: OPTION_TYPES.get(str(word).strip().lower()) for word in set(words)}
-    is_call[others] = np.array(list(map(meanings.get, words)), np.bool_)
+    is_call[others] = np.array([meanings[word] == CALL for word in words], np.bool_)
 
     rejected = None
     if texts := {word: _type_fault(word) for word, meaning in meanings.items() if meaning is None}:

@@ -10,8 +10,8 @@ import numpy as np
 from hestonbatch._kernels import buffers
 from hestonbatch._kernels.choice import kernel_build, kernels
 from hestonbatch._pricing import validation
+from hestonbatch._pricing.kernel_options import METHOD_CODES, kernel_options
 from hestonbatch._pricing.names import GREEKS, Status
-from hestonbatch._pricing.options import METHOD_CODES, kernel_options
 from hestonbatch._pricing.rows import Floats, Mask, Messages, Priced, Rows
 from hestonbatch._pricing.settings import Settings
 

@@ -11,9 +11,9 @@ from hestonbatch._kernels.choice import kernels
 from hestonbatch._pricing import validation
 from hestonbatch._pricing.arrays import Texts, as_numbers, common_shape, flatten, market_inputs
 from hestonbatch._pricing.engine import kernel_inputs
+from hestonbatch._pricing.kernel_options import kernel_options
 from hestonbatch._pricing.methods import Heston1993
 from hestonbatch._pricing.names import STATUS_LABELS, Status
-from hestonbatch._pricing.options import kernel_options
 from hestonbatch._pricing.rows import Floats, Mask, Messages
 from hestonbatch._pricing.settings import DEFAULT_TOLERANCE, Settings
 

@@ -26,6 +26,9 @@ class Method:
 
     name: ClassVar[str]
 
+    def as_json(self) -> str:
+        return self.name if self == type(self)() else repr(self)
+
     def _choose(self, field: str, choices: Sequence[str]) -> None:
         value = getattr(self, field)
         if not isinstance(value, str) or value not in choices:
@@ -157,9 +160,9 @@ METHODS: dict[str, type[Method]] = {
 }
 
 
-def method_of(method: str | Method) -> Method:
+def method_of(option: str, method: str | Method) -> Method:
     if isinstance(method, Method) and type(method) is not Method:
         return method
     if isinstance(method, str) and method in METHODS:
         return METHODS[method]()
-    raise InputError(f"method must be one of {', '.join(METHODS)} or a settings object like Cos(), not {method!r}")
+    raise InputError(f"{option} must be one of {', '.join(METHODS)} or a settings object like Cos(), not {method!r}")

@@ -1,8 +1,6 @@
-"""The names of the inputs, outputs and coded values of pricing. Importing this costs nothing."""
+"""The names of the outputs and coded values of pricing. Importing this costs nothing."""
 
 from enum import IntEnum
-
-MODEL = ("v0", "kappa", "theta", "sigma", "rho")
 
 GREEKS = (
     "delta",
@@ -34,6 +32,3 @@ class Status(IntEnum):
 STATUS_LABELS = tuple(status.name.lower() for status in Status)
 METHOD_LABELS = ("closed-form", "exp-fitted", "contour", "andersen-piterbarg", "cos", "heston-1993")
 BRANCH_LABELS = ("gatheral", "taylor")
-
-# Accepted spellings of an option's type, in lower case, and whether each is a call.
-OPTION_TYPES = {"call": True, "c": True, "ce": True, "put": False, "p": False, "pe": False}

@@ -1,7 +1,7 @@
 """What goes into pricing and what comes out: one array for each column."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,6 +73,14 @@ class Rows:
 
     def __len__(self) -> int:
         return len(self.is_call)
+
+    def take(self, chosen: NDArray[np.intp]) -> "Rows":
+        rejected = Messages(len(chosen))
+        if self.rejected:
+            rows = np.flatnonzero(self.rejected.mask[chosen])
+            rejected.add(rows, self.rejected.to_array()[chosen[rows]])
+        numbers = {name: values[chosen] for name, values in self.numbers.items()}
+        return replace(self, is_call=self.is_call[chosen], numbers=numbers, rejected=rejected or None)
 
     def scale(self) -> Floats:
         """Discount factor × max(forward, strike), which the tolerance is relative to."""

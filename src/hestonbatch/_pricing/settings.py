@@ -1,17 +1,17 @@
-"""How to price: the options that every entry point shares, checked once."""
+"""How to price: the options that every entry point shares, and what the engine is given of them."""
 
-import math
-import os
 from dataclasses import dataclass, field
-from numbers import Integral, Real
-from pathlib import Path
+from typing import Any
 
-from hestonbatch._errors import InputError
-from hestonbatch._pricing.methods import Method, method_of
+from hestonbatch._declarations.option import Option, Options, Recorded, Values
+from hestonbatch._declarations.option_values import SWITCH, share, whole
+from hestonbatch._pricing.methods import METHODS, Method, method_of
 from hestonbatch._pricing.table_memory import TableMemory
+from hestonbatch._storage.machine import usable_cores
 
 DEFAULT_TOLERANCE = 1e-13
 MAX_THREADS = 1024
+METHOD = Values(method_of, argparse={"choices": METHODS, "metavar": "NAME"})
 
 
 @dataclass(frozen=True)
@@ -23,30 +23,36 @@ class Settings:
     tables: TableMemory | None = field(compare=False, repr=False)
     """None does without the contour's tables, which gives a yardstick that is independent of them."""
 
-    @classmethod
-    def of(
-        cls,
-        *,
-        method: str | Method = "auto",
-        tolerance: float = DEFAULT_TOLERANCE,
-        greeks: bool = False,
-        threads: int | None = None,
-    ) -> "Settings":
-        """Settings from options as users give them. Raises InputError for one that makes no sense."""
-        if not isinstance(tolerance, Real) or not 0 < float(tolerance) < 1:
-            raise InputError(f"tolerance must be a number above 0 and below 1, not {tolerance!r}")
-        if threads is None:
-            threads = usable_cores()
-        elif not isinstance(threads, Integral) or not 1 <= int(threads) <= MAX_THREADS:
-            raise InputError(f"threads must be a whole number from 1 to {MAX_THREADS}, not {threads!r}")
-        return cls(method_of(method), float(tolerance), bool(greeks), int(threads), TableMemory.for_threads(threads))
+    @staticmethod
+    def of(**given: Any) -> "Settings":
+        return GreekOptions(**given).settings()
 
 
-def usable_cores() -> int:
-    """The cores that this process may use: its affinity mask, capped by a container's CPU quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    try:
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return max(1, min(cores, math.ceil(int(quota) / int(period))))
-    except (OSError, ValueError):  # no such file, or a quota of "max"
-        return cores
+class PricingOptions(Options):
+    """pricing"""
+
+    method: Option[str | Method, Method] = Option(METHOD, f"how to price: {', '.join(METHODS)}", default="auto")
+    tolerance: Option[float, float] = Option(
+        share("1e-8"),
+        "the error allowed, relative to discount factor x max(forward, strike)",
+        default=DEFAULT_TOLERANCE,
+    )
+    threads: Option[int | None, int] = Option(
+        whole(1, MAX_THREADS),
+        "by default, the cores that this process may use",
+        default=None,
+        recorded=Recorded.IN_SUMMARY,
+    )
+
+    def check_together(self) -> dict[str, Any]:
+        return super().check_together() | {"threads": self.threads or usable_cores()}
+
+    def settings(self) -> Settings:
+        greeks = vars(self).get("greeks", False)
+        return Settings(self.method, self.tolerance, greeks, self.threads, TableMemory.for_threads(self.threads))
+
+
+class GreekOptions(PricingOptions):
+    """pricing"""
+
+    greeks: Option[bool, bool] = Option(SWITCH, "add the sensitivities and the implied volatility", default=False)

@@ -1,47 +1,15 @@
 """Which rows cannot be priced, and why."""
 
-import sys
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
 
 import numpy as np
 
+from hestonbatch._declarations.column import FINITE, Limits
+from hestonbatch._declarations.inputs import INPUTS
 from hestonbatch._pricing.rows import Floats, Mask, Messages
 
-LARGEST = sys.float_info.max
-SMALLEST = 5e-324
 # e^700 is 1e304: a longer rate × time leaves no room for a discount factor in floating point.
 MAX_RATE_TIME = 700.0
-
-
-class Range(NamedTuple):
-    low: float
-    high: float
-    rule: str
-
-
-POSITIVE = Range(SMALLEST, LARGEST, "it must be above 0")
-NOT_NEGATIVE = Range(0, LARGEST, "it must be 0 or more")
-VARIANCE = Range(0, LARGEST, "it is a variance, so it must be 0 or more")
-FINITE = Range(-LARGEST, LARGEST, "it must be finite")
-RATE = Range(-1, 1, "it must be from -1 to 1. If it is in percent, divide it by 100; otherwise give forward instead")
-
-RANGES = {
-    "strike": NOT_NEGATIVE,
-    "spot": POSITIVE,
-    "forward": POSITIVE,
-    "rate": RATE,
-    "dividend_yield": RATE,
-    "discount_factor": POSITIVE,
-    "v0": VARIANCE,
-    "kappa": NOT_NEGATIVE,
-    "theta": VARIANCE,
-    "sigma": NOT_NEGATIVE,
-    "rho": Range(-1, 1, "it must be from -1 to 1"),
-    "vol_risk_premium": FINITE,
-    "quantity": FINITE,
-    "multiplier": FINITE,
-}
 
 
 def describe(messages: Messages, where: Mask, values: Floats, text: Callable[[float], str]) -> None:
@@ -62,9 +30,9 @@ def check(numbers: Mapping[str, Floats], labels: Mapping[str, str], messages: Me
     expired: Mask = (maturity < 0) & ~messages.mask
     describe(messages, expired, maturity, lambda value: f"maturity is {value!r}: the option has expired")
 
-    for name, allowed in RANGES.items():
-        if name in numbers:
-            _check_range(messages, numbers[name], labels.get(name, name), allowed)
+    for name, column in INPUTS.items():
+        if name in numbers and column.limits:
+            _check_range(messages, numbers[name], labels.get(name, name), column.limits)
     if "vol_risk_premium" in numbers:
         premium, label = numbers["vol_risk_premium"], labels.get("vol_risk_premium", "vol_risk_premium")
         rule = "kappa + vol_risk_premium must be 0 or more"
@@ -77,7 +45,7 @@ def check(numbers: Mapping[str, Floats], labels: Mapping[str, str], messages: Me
     return expired
 
 
-def _check_range(messages: Messages, values: Floats, label: str, allowed: Range) -> None:
+def _check_range(messages: Messages, values: Floats, label: str, allowed: Limits) -> None:
     # NaN fails both comparisons. A column that repeats one value needs one look.
     sample = values if values.strides[0] else values[:1]
     if sample.min() >= allowed.low and sample.max() <= allowed.high:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Sequence
 
-from hestonbatch._job.report.page import Html, element, shortened
+from hestonbatch._job.report.html import Html, element, shortened
 
 _WIDTH = 480
 _ROW = 22

@@ -1,0 +1,1 @@
+"""What a book's columns mean: from its rows to pricing's inputs, and from the prices to the output."""

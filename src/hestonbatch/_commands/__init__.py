@@ -1,0 +1,1 @@
+"""What each command computes, with its options, its summary and its page."""

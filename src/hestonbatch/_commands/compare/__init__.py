@@ -1,0 +1,1 @@
+"""Check a book's prices by a second method."""

@@ -1,0 +1,29 @@
+"""The options of `compare`. Importing this is cheap."""
+
+from typing import Any
+
+from hestonbatch._declarations.option import Option, Values
+from hestonbatch._declarations.option_values import number_in, refusal, table, whole
+from hestonbatch._job.options import BOOK_HELP, JobOptions
+from hestonbatch._market.options import InputOptions
+from hestonbatch._pricing.methods import METHODS, Method
+from hestonbatch._pricing.settings import METHOD, PricingOptions
+
+
+def _sample(name: str, given: Any) -> int | None:
+    if (isinstance(given, str) and given != "all") or given == 0:
+        raise refusal(name, "all or a whole number, 1 or more", given)
+    return None if given in (None, "all") else int(whole(1).check(name, given))
+
+
+class CompareOptions(InputOptions, PricingOptions, JobOptions):
+    """Price a sample of a book by the default method and by an independent one, and show how far the two differ."""
+
+    portfolio: Option[Any, Any] = Option(table("the book"), BOOK_HELP, kw_only=False, flag="PORTFOLIO")
+    sample: Option[int | str | None, int | None] = Option(
+        Values(_sample, lambda name, text: number_in(text, int), {"metavar": "N"}), "rows, or all", default=10_000
+    )
+    seed: Option[int, int] = Option(whole(0), "the same seed picks the same rows", default=0)
+    method: Option[str | Method, Method] = Option(
+        METHOD, f"the second method: {', '.join(METHODS)}", default="heston-1993"
+    )

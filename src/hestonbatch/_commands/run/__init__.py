@@ -1,0 +1,1 @@
+"""Price every row of a book, from files to files."""

@@ -1,0 +1,20 @@
+"""The options of `run`. Importing this is cheap."""
+
+from hestonbatch._declarations.option import Option
+from hestonbatch._declarations.option_values import PathLike, output, table
+from hestonbatch._job.options import BOOK_HELP, ReportOptions
+from hestonbatch._market.options import InputOptions
+from hestonbatch._pricing.settings import GreekOptions
+
+
+class RunOptions(InputOptions, GreekOptions, ReportOptions):
+    """Price every row of a book, and write the rows with their prices as parquet."""
+
+    source: Option[PathLike, str] = Option(table("the book", frames=False), BOOK_HELP, kw_only=False, flag="PORTFOLIO")
+    destination: Option[PathLike | None, str | None] = Option(
+        output("the output", "PATH"),
+        "a file or, for a dataset, a folder; by default NAME.priced.parquet beside the book",
+        default=None,
+        kw_only=False,
+        flag="-o --output",
+    )

@@ -1,0 +1,49 @@
+"""The summary of a run."""
+
+from dataclasses import dataclass
+
+from hestonbatch._job.summary import PricedSummary, Row
+
+UNITS = {"value": "currency: price × signed quantity × multiplier"}
+GREEK_UNITS = {
+    "cash_delta": "currency held in the underlying: delta × spot × signed quantity × multiplier",
+    "cash_gamma": "change in cash delta for a 1% rise in spot: gamma × spot² × 0.01 × signed quantity × multiplier",
+    "cash_vega": "change in value for one point (0.01) of √v0: vega × 0.01 × signed quantity × multiplier",
+}
+
+
+@dataclass(frozen=True)
+class Total:
+    """Sums over rows of one currency. Each is exact, then rounded once. Cash greeks are None without greeks."""
+
+    currency: str | None
+    underlying: str | None
+    """None in a currency's own total, and for rows that name no underlying."""
+    rows: int
+    unpriced: int
+    """Invalid rows, which add nothing to the sums."""
+    value: float
+    without_greeks: int | None = None
+    """Priced rows whose delta, gamma or vega does not exist, and is left out."""
+    cash_delta: float | None = None
+    cash_gamma: float | None = None
+    cash_vega: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunSummary(PricedSummary):
+    """What `hestonbatch.run` did. `to_dict` gives the content of the `--summary` file."""
+
+    output: str
+    parts_resumed: int
+    method_counts: dict[str, int]
+    evaluations: int
+    totals_by_currency: list[Total]
+    totals_by_underlying: list[Total]
+    units: dict[str, str]
+    worst_error_estimate: float | None
+    """The largest `error_estimate`, which is absolute."""
+    worst_relative_error_estimate: float | None
+    """The largest `error_estimate` / scale, to set beside the tolerance."""
+    worst_row: Row | None
+    """The first row with that relative estimate."""

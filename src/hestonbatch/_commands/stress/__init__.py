@@ -1,0 +1,1 @@
+"""Reprice a book under scenarios."""

@@ -1,0 +1,135 @@
+"""`stress`: a book and scenarios, to P&L by group."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+
+from hestonbatch._commands.stress.measures import Tail
+from hestonbatch._commands.stress.options import StressOptions
+from hestonbatch._commands.stress.page import stress_page
+from hestonbatch._commands.stress.scenarios import load_scenarios
+from hestonbatch._commands.stress.shocks import CLIPPED, forward_conventions
+from hestonbatch._commands.stress.summary import ScenarioFailure, StressSummary, risk_by_currency
+from hestonbatch._commands.stress.sums import Outcomes, Sums
+from hestonbatch._commands.stress.wording import attention, clipping
+from hestonbatch._commands.stress.work import Revalue, tiles_of
+from hestonbatch._declarations.option import as_json, takes
+from hestonbatch._job.books import Books
+from hestonbatch._job.grouping import make_grouping
+from hestonbatch._job.groups import in_order
+from hestonbatch._job.skeleton import OUTPUT, Default, log, start_job
+from hestonbatch._job.wording import counted
+from hestonbatch._tables import arrow
+from hestonbatch._tables.parquet_output import rows_at_a_time
+
+if TYPE_CHECKING:
+    import polars
+
+_TILES_AHEAD = 2
+_SCENARIO = pa.field("scenario", pa.string())
+_RESULTS = [pa.field(name, pa.int64() if name == "unpriced" else pa.float64()) for name in Outcomes._fields]
+
+
+@dataclass(frozen=True)
+class Result:
+    schema: pa.Schema
+    names: list[str]
+    groups: list[pa.Array]
+    totals: Outcomes
+
+    def batches(self) -> Iterator[pa.RecordBatch]:
+        """The output's rows: scenarios in the order given, and within each the groups, sorted."""
+        count, width = self.totals.pnl.shape
+        step = max(rows_at_a_time(self.schema) // max(width, 1), 1)
+        for first in range(0, count if width else 0, step):
+            names = self.names[first : first + step]
+            scenario, group = (arrow.from_numpy(x, pa.int64()) for x in np.divmod(np.arange(len(names) * width), width))
+            keys = [arrow.from_texts(names).take(scenario), *(column.take(group) for column in self.groups)]
+            sums = [
+                arrow.from_numpy(each[first : first + step].reshape(-1), kind)
+                for each, kind in zip(self.totals, self.schema.types[len(keys) :], strict=True)
+            ]
+            yield pa.RecordBatch.from_arrays([*keys, *sums], schema=self.schema)
+
+
+@takes(StressOptions, "stress")
+def stress(options: StressOptions) -> "polars.DataFrame":
+    """Reprice a book under every scenario, and return its P&L by scenario, currency and group.
+
+    The book and the scenarios may be frames or paths, and no file is written unless it is named. The result has
+    `scenario`, `currency` if the book has one, the columns of `by`, `base_value`, `value`, `pnl` and `unpriced`.
+    The last counts the positions left out for want of an `ok` price, today or in that scenario.
+
+    Raises InputError for a fault of a whole input or of an option, and for any fault in the scenarios; OSError if an
+    output cannot be written; and RuntimeError if Ray fails. Nothing is written then.
+    """
+    import polars
+
+    result, summary = _stress(options, None)
+    for line in (*clipping(summary), *attention(summary)):  # the command prints these in its summary
+        log.warning("%s", line)
+    return polars.DataFrame(pa.Table.from_batches(result.batches(), result.schema))
+
+
+def execute(options: StressOptions) -> StressSummary:
+    return _stress(options, Default("stress"))[1]
+
+
+def _stress(options: StressOptions, default: Default | None) -> tuple[Result, StressSummary]:
+    with start_job("stress", options, "portfolio", default) as job:
+        scenarios, books = load_scenarios(options.scenarios, options), Books(job, options, by=options.by)
+        grouping = make_grouping(options.by, books.layouts, [field.name for field in (_SCENARIO, *_RESULTS)])
+        inputs = books.layouts[0][1].positions
+        job.notes.warnings.extend([*scenarios.notes.warnings, *grouping.warnings])
+        job.notes.choices.extend(f"in the scenarios, {choice}" for choice in scenarios.notes.choices)
+        job.notes.choices.extend(forward_conventions(scenarios.values) if "forward" in inputs else [])
+        log.info("stressing %s under %s", job.dataset.given, counted(len(scenarios), "scenario"))
+
+        # Each worker takes whole tiles, so that shocking and summing run in parallel as well as pricing.
+        revalue = Revalue(scenarios, books.reader.market, grouping, replace(options.settings(), threads=1))
+        sums = Sums.empty(range(len(scenarios)))
+        with (
+            job.working(options.threads) as engine,
+            closing(tiles_of(books, len(scenarios), options.threads)) as tiles,
+            closing(engine.map(revalue, tiles, workers=options.threads, ahead=_TILES_AHEAD)) as results,
+        ):
+            for more, reached in results:
+                sums.merge(more)
+                job.progress.update(*reached)
+        job.notes.warnings.extend(scenarios.unmatched(sums.matched, "underlying" in inputs))
+
+        # An empty book that has nothing to group by is still one group, worth 0.
+        keys = in_order(sums.base_unpriced.keys) or ([] if grouping.key_fields else [(None,)])
+        currencies, pooled = list(dict.fromkeys(key[:1] for key in keys)), sums.by_currency()
+        by_currency, schema = pooled.close(currencies), pa.schema([_SCENARIO, *grouping.key_fields, *_RESULTS])
+        result = Result(schema, scenarios.names, grouping.columns(keys), sums.close(keys))
+        tail, base_values = Tail(len(scenarios), options.confidence), pooled.base_value.rounded(currencies)[0]
+        named = dict(
+            zip((field.name for field in grouping.fields), result.groups[grouping.has_currency :], strict=True)
+        )
+        summary = StressSummary(
+            **job.facts(sums.tally.builds),
+            **sums.tally.findings(),
+            scenario_source=as_json(options.scenarios),
+            exit_code=3 if by_currency.unpriced.any() else 0,
+            scenarios=len(scenarios),
+            groups=len(keys),
+            confidence=options.confidence,
+            convention=tail.convention(),
+            too_few_scenarios=len(scenarios) < tail.needed,
+            scenarios_needed=tail.needed,
+            risk_by_currency=risk_by_currency(result.names, tail, base_values, by_currency, keys, result.totals, named),
+            clipped={name: sums.clipped[name] for name in CLIPPED},
+            unpriced_in_scenarios=int(pooled.lost.rounded(currencies).sum()),
+            scenario_failures=[ScenarioFailure(result.names[each.scenario], each.row) for each in sums.failures],
+        )
+        if OUTPUT in job.files:
+            with job.table(schema, command="stress", scenario_source=summary.scenario_source) as file:
+                for batch in result.batches():
+                    file.write(batch)
+        job.publish(summary, lambda: stress_page(summary, by_currency.pnl))
+    return result, summary

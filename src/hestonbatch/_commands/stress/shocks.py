@@ -1,0 +1,114 @@
+"""What each shock does to a position's inputs, for several scenarios at once.
+
+Inputs are by position, shocks by scenario and position, and either axis of a shock may have length 1. A shock of 0
+leaves its inputs the same to the last bit.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hestonbatch._market.market import Market
+from hestonbatch._pricing.rows import Floats, Mask, Messages
+from hestonbatch._tables.arrow import Indices
+
+CLIPPED = ("volatility", "sigma", "rho")
+_LIMITS = {"sigma": (0.0, np.inf), "rho": (-1.0, 1.0)}
+
+
+@dataclass(frozen=True)
+class Shocked:
+    numbers: dict[str, Floats]
+    """Each broadcasts to scenarios by positions."""
+    clipped: dict[str, Mask]
+    """Likewise, by the names in `CLIPPED`: where a shock was cut short at a limit."""
+
+
+class Shocker:
+    """Shocks the inputs of positions that have a price today. `places` are theirs in a market that has curves."""
+
+    def __init__(
+        self, numbers: Mapping[str, Floats], year_basis: int, market: Market | None, places: Indices | None
+    ) -> None:
+        self._numbers, self._year_basis = numbers, year_basis
+        self._market, self._places = market, places
+        self._last: tuple[Floats, dict[str, Floats]] | None = None
+
+    @np.errstate(all="ignore")  # an overflow makes an invalid input, which pricing reports
+    def apply(self, shocks: Mapping[str, Floats]) -> Shocked:
+        numbers = dict(self._numbers)
+        if "days" in shocks:
+            numbers |= self._aged(shocks["days"])
+        # An option that has run out is worth its payoff: nothing but the spot may move it, or fail it.
+        if (ended := numbers["maturity"] == 0).any():
+            shocks = {name: np.where(ended & (name != "spot_return"), 0.0, by) for name, by in shocks.items()}
+        if "spot_return" in shocks:
+            level = "spot" if "spot" in numbers else "forward"
+            numbers[level] = numbers[level] * (1 + shocks["spot_return"])
+        _shift_rates(numbers, shocks)
+
+        clipped = {}
+        if "vol_shift" in shocks:
+            shift = shocks["vol_shift"]
+            volatilities = {name: np.sqrt(numbers[name]) + shift for name in ("v0", "theta")}
+            clipped["volatility"] = (volatilities["v0"] < 0) | (volatilities["theta"] < 0)
+            for name, volatility in volatilities.items():
+                variance = np.square(np.maximum(volatility, 0.0))
+                numbers[name] = variance if shift.all() else np.where(shift == 0, numbers[name], variance)  # √v² ≠ v
+        for name, (low, high) in _LIMITS.items():
+            if f"{name}_shift" in shocks:
+                wanted = numbers[name] + shocks[f"{name}_shift"]
+                numbers[name] = np.clip(wanted, low, high)
+                clipped[name] = numbers[name] != wanted
+        return Shocked(numbers, clipped)
+
+    def _aged(self, days: Floats) -> dict[str, Floats]:
+        """The inputs that change as time passes. Scenarios mostly share their horizon, so the last is remembered."""
+        if (days == days[0]).all():
+            days = days[:1]
+        if self._last is None or not np.array_equal(self._last[0], days):
+            self._last = days, self._age(days)
+        return self._last[1]
+
+    def _age(self, days: Floats) -> dict[str, Floats]:
+        today = self._numbers
+        maturity = np.maximum(today["maturity"] - days / self._year_basis, 0.0)
+        aged = {"maturity": maturity}
+        if "discount_factor" in today:  # at the same zero rate, e^{-rT'} = (e^{-rT})^{T'/T}
+            share = np.where(maturity > 0, maturity / today["maturity"], 0.0)
+            rolled = np.exp(np.log(today["discount_factor"]) * share)
+            aged["discount_factor"] = np.where(days == 0, today["discount_factor"], rolled)
+        if self._market is not None and self._places is not None:
+            # The curves stand still, and are read at the time that is left. With none left, any rate will do.
+            times = np.where(maturity > 0, maturity, today["maturity"]).reshape(-1)
+            names = [name for name in self._market.curved if name in today]
+            read = self._market.numbers(names, np.tile(self._places, len(days)), times, Messages(len(times)))
+            aged |= {name: rates.reshape(maturity.shape) for name, rates in read.items()}
+        return aged
+
+
+def _shift_rates(numbers: dict[str, Floats], shocks: Mapping[str, Floats]) -> None:
+    """A forward is a quote that the rate only discounts, as in `rate_rho`. Dividends can act through nothing else."""
+    if "rate_shift" in shocks:
+        if "rate" in numbers:
+            numbers["rate"] = numbers["rate"] + shocks["rate_shift"]
+        else:
+            numbers["discount_factor"] = numbers["discount_factor"] * np.exp(
+                -shocks["rate_shift"] * numbers["maturity"]
+            )
+    if "dividend_shift" in shocks:
+        if "spot" in numbers:
+            numbers["dividend_yield"] = numbers.get("dividend_yield", 0.0) + shocks["dividend_shift"]
+        else:
+            numbers["forward"] = numbers["forward"] * np.exp(-shocks["dividend_shift"] * numbers["maturity"])
+
+
+def forward_conventions(shocks: Mapping[str, Floats]) -> list[str]:
+    """What to tell the user of a book of forwards about these shocks."""
+    effects = {
+        "rate_shift": "rate_shift moves the discounting and not the forward",
+        "dividend_shift": "dividend_shift multiplies the forward by exp(-shift x maturity)",
+        "days": "the forward stays the same as days pass",
+    }
+    return [text for name, text in effects.items() if name in shocks]

@@ -1,0 +1,93 @@
+"""What a stress test remembers: exact sums by group and scenario, counts and a few examples.
+
+Sums are made of each tile of the book, and merged. The result is the same however the book was cut.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hestonbatch._job.exact import ExactSums, Key
+from hestonbatch._job.summary import Row
+from hestonbatch._job.tally import EXAMPLES, Tally
+from hestonbatch._pricing.rows import Floats
+
+
+class Failure(NamedTuple):
+    """A position that has a price today and none in a scenario. The first three fields sort it, and identify it."""
+
+    part: int
+    number: int
+    scenario: int
+    row: Row
+
+
+class Outcomes(NamedTuple):
+    """By scenario and group, in the order of the output's columns."""
+
+    base_value: Floats
+    value: Floats
+    pnl: Floats
+    unpriced: NDArray[np.int64]
+
+
+@dataclass
+class Sums:
+    scenarios: range
+    value: ExactSums
+    """Of the positions that are priced both today and in the scenario."""
+    lost_value: ExactSums
+    lost: ExactSums
+    """Today's value, and the number, of those priced today but not in the scenario. Only groups with any are held."""
+    # Today's figures come with the first scenario alone, so that each position counts once.
+    base_value: ExactSums = field(default_factory=lambda: ExactSums(1))
+    base_unpriced: ExactSums = field(default_factory=lambda: ExactSums(1))
+    tally: Tally = field(default_factory=Tally)
+    matched: set[int] = field(default_factory=set)
+    """The places of the scenarios' underlyings that some position has."""
+    clipped: Counter[str] = field(default_factory=Counter)
+    failures: list[Failure] = field(default_factory=list)
+
+    @classmethod
+    def empty(cls, scenarios: range) -> Self:
+        width = len(scenarios)
+        return cls(scenarios, ExactSums(width), ExactSums(width), ExactSums(width))
+
+    def merge(self, later: "Sums") -> None:
+        """Add the sums of a later tile to those of all the scenarios."""
+        columns = slice(later.scenarios.start, later.scenarios.stop)
+        self.value.merge(later.value, columns)
+        self.lost_value.merge(later.lost_value, columns)
+        self.lost.merge(later.lost, columns)
+        self.base_value.merge(later.base_value)
+        self.base_unpriced.merge(later.base_unpriced)
+        self.tally.merge(later.tally)
+        self.matched |= later.matched
+        self.clipped.update(later.clipped)
+        self.note_failures(later.failures)
+
+    def note_failures(self, failures: list[Failure]) -> None:
+        self.failures = sorted(self.failures + failures)[:EXAMPLES]
+
+    def by_currency(self) -> "Sums":
+        sums = (self.value, self.lost_value, self.lost, self.base_value, self.base_unpriced)
+        value, lost_value, lost, base_value, base_unpriced = (each.pooled([0]) for each in sums)
+        return Sums(self.scenarios, value, lost_value, lost, base_value, base_unpriced)
+
+    def close(self, keys: list[Key]) -> Outcomes:
+        """The totals of these groups, each exact and then rounded once. It uses up the sums by scenario."""
+        unpriced = (self.lost.rounded(keys) + self.base_unpriced.rounded(keys)).astype(np.int64)
+        value = self.value.rounded(keys)
+        self.value.merge(self.base_value, sign=-1)
+        self.value.merge(self.lost_value)
+        pnl = self.value.rounded(keys)
+        self.value = ExactSums(len(self.scenarios))
+        if len(self.lost_value):
+            self.lost_value.merge(self.base_value, sign=-1)
+            base_value = 0.0 - self.lost_value.rounded(keys)
+        else:
+            base_value = np.broadcast_to(self.base_value.rounded(keys), value.shape)
+        return Outcomes(base_value, value, pnl, unpriced)

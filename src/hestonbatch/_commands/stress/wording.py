@@ -1,0 +1,45 @@
+"""A stress test's findings in words, the same on the terminal, in the log and in the report."""
+
+from hestonbatch._commands.stress.summary import CurrencyRisk, GroupLoss, StressSummary
+from hestonbatch._job.wording import NOT_GIVEN, amount, counted, describe_faults, place
+
+
+def clipping(summary: StressSummary) -> list[str]:
+    """A sentence, if any shock was clipped."""
+    counts = [f"{name} {counted(count, 'time')}" for name, count in summary.clipped.items() if count]
+    return (
+        [f"Shocks clipped to a limit, counting each position in each scenario: {', '.join(counts)}"] if counts else []
+    )
+
+
+def attention(summary: StressSummary) -> list[str]:
+    """Which positions were left out, and why."""
+    rest = " left out of every scenario; hestonbatch run gives the reason for each"
+    lines = describe_faults(summary, " position{s} left out of every scenario", rest)
+    for first in summary.scenario_failures[:1]:
+        lines.append(
+            f"{counted(summary.unpriced_in_scenarios, 'time')} a position had no ok price in a scenario and was left "
+            f"out of it, first in {first.scenario!r} at {place(first.row, summary.parts)}: {first.row.message}"
+        )
+    return lines
+
+
+def group_name(loss: GroupLoss) -> str:
+    return " / ".join(NOT_GIVEN if value is None else value for value in loss.group.values())
+
+
+def with_a_price(summary: StressSummary) -> list[CurrencyRisk]:
+    """The currencies, without any that has only unpriced positions to show."""
+    return [
+        risk for risk in summary.risk_by_currency if not risk.unpriced or risk.base_value or risk.worst_scenarios[0].pnl
+    ]
+
+
+def overview(summary: StressSummary) -> list[list[str]]:
+    """Headings, and a row for each currency."""
+    percent = summary.tail.percent
+    rows = [["Currency", "Base value", f"VaR {percent}", f"Expected shortfall {percent}", "Worst P&L", "Unpriced"]]
+    for risk in summary.risk_by_currency:
+        sums = (risk.base_value, risk.value_at_risk, risk.expected_shortfall, risk.worst_scenarios[0].pnl)
+        rows.append([risk.currency or NOT_GIVEN, *map(amount, sums), f"{risk.unpriced:,}"])
+    return rows

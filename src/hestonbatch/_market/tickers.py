@@ -1,0 +1,44 @@
+"""Finding a book's underlyings among those of a small table, such as market data or scenarios."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hestonbatch._tables import arrow
+from hestonbatch._tables.arrow import Indices
+from hestonbatch._tables.headers import listing
+from hestonbatch._tables.small_table import SmallTable, tidy
+
+
+class Tickers:
+    """A table's distinct underlyings. A place is an index into `keys`; an unknown or null one is just past them."""
+
+    def __init__(self, table: SmallTable, tickers: Sequence[str]) -> None:
+        self.keys = sorted(set(tickers) - {""})
+        self._key_array = arrow.from_texts(self.keys)
+        spellings = Counter(map(_loose, self.keys))
+        self._loose_places = {_loose(key): i for i, key in enumerate(self.keys) if spellings[_loose(key)] == 1}
+        if alike := [key for key in self.keys if spellings[_loose(key)] > 1]:
+            table.notes.warnings.append(f"in {table.name}, {listing(alike)} are taken for different underlyings")
+
+    def own_places(self, tickers: Sequence[str]) -> Indices:
+        """The places of the table's own rows."""
+        index = {key: place for place, key in enumerate([*self.keys, ""])}
+        return np.array([index[ticker] for ticker in tickers], np.intp)
+
+    def find(self, tickers: pa.Array) -> Indices:
+        """The place of each of a book's distinct tickers, and then that of null. Case counts only to break a tie."""
+        unknown = len(self.keys)
+        found = np.append(arrow.to_floats(pc.index_in(tickers, self._key_array)), unknown)
+        missed = np.isnan(found)
+        if missed.any():
+            others = tickers.filter(arrow.from_mask(missed[:-1])).to_pylist()
+            found[missed] = [self._loose_places.get(_loose(ticker), unknown) for ticker in others]
+        return found.astype(np.intp)
+
+
+def _loose(ticker: str) -> str:
+    return tidy(ticker).casefold()

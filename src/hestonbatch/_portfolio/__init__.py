@@ -1,1 +1,0 @@
-"""Books as users keep them: readers, column names, values and market data."""

@@ -1,1 +1,0 @@
-"""Full revaluation under scenarios, with value at risk and expected shortfall."""

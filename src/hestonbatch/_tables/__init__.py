@@ -1,0 +1,1 @@
+"""Any file or frame to Arrow batches, with its headers, dates and numbers; and batches to files. No finance."""

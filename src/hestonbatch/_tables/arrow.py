@@ -1,0 +1,168 @@
+"""Between Arrow and numpy by way of their buffers.
+
+pyarrow's own `to_numpy`, `array` and `scalar` import pandas where it is installed, which takes longer than
+pricing a small book.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from hestonbatch._pricing.rows import Codes, Floats, Mask, Messages
+
+Indices = NDArray[np.intp]
+
+_LONGEST_QUOTE = 80
+_TEXTS = (pa.string(), pa.large_string(), pa.string_view(), pa.binary(), pa.large_binary(), pa.binary_view(), pa.null())
+
+
+def value_type(kind: pa.DataType) -> pa.DataType:
+    """The type of a column's values, however they are encoded."""
+    return kind.value_type if pa.types.is_dictionary(kind) or pa.types.is_run_end_encoded(kind) else kind
+
+
+def is_text(kind: pa.DataType) -> bool:
+    return value_type(kind) in _TEXTS
+
+
+def is_string(kind: pa.DataType) -> bool:
+    return value_type(kind) in _TEXTS[:3]
+
+
+def plain(column: pa.Array) -> pa.Array:
+    """The values of a column that may be encoded."""
+    if pa.types.is_run_end_encoded(column.type):
+        return pc.run_end_decode(column)
+    if not pa.types.is_dictionary(column.type):
+        return column
+    values = column.dictionary
+    return (values.cast(pa.string()) if values.type == pa.string_view() else values).take(column.indices)
+
+
+def view(column: pa.Array, dtype: type[np.generic]) -> NDArray[Any]:
+    """A fixed-width column's memory. What lies under a null is arbitrary."""
+    if not len(column):
+        return np.empty(0, dtype)
+    values = np.frombuffer(column.buffers()[1], dtype, len(column), column.offset * np.dtype(dtype).itemsize)
+    return values if values.flags.aligned else values.copy()
+
+
+def to_mask(flags: pa.Array) -> Mask:
+    """A boolean column, with null as false."""
+    if not len(flags):
+        return np.empty(0, np.bool_)
+    if flags.null_count:
+        flags = pc.and_kleene(flags, flags.is_valid())
+    bits = np.unpackbits(np.frombuffer(flags.buffers()[1], np.uint8), bitorder="little")
+    return bits[flags.offset : flags.offset + len(flags)].view(np.bool_)
+
+
+def to_floats(column: pa.Array) -> Floats:
+    """Numbers with NaN for null. A float64 column without nulls is not copied."""
+    values = view(column if column.type == pa.float64() else column.cast(pa.float64(), safe=False), np.float64)
+    return np.where(to_mask(column.is_null()), np.nan, values) if column.null_count else values
+
+
+def from_numpy(values: NDArray[Any], kind: pa.DataType, valid: Mask | None = None) -> pa.Array:
+    """A fixed-width column of `kind`, which must be laid out like `values`."""
+    return pa.Array.from_buffers(kind, len(values), [_bitmap(valid), pa.py_buffer(np.ascontiguousarray(values))])
+
+
+def from_mask(mask: Mask) -> pa.Array:
+    return pa.Array.from_buffers(pa.bool_(), len(mask), [None, pa.py_buffer(np.packbits(mask, bitorder="little"))])
+
+
+def from_floats(values: Floats) -> pa.Array:
+    return from_numpy(values, pa.float64(), values == values)
+
+
+def from_codes(codes: Codes | NDArray[np.int32], labels: pa.Array) -> pa.Array:
+    """A dictionary column, null where the code is negative."""
+    indices = from_numpy(np.maximum(codes, 0), pa.from_numpy_dtype(codes.dtype), codes >= 0)
+    return pa.DictionaryArray.from_arrays(indices, labels, safe=False)
+
+
+def from_texts(texts: Iterable[str], rows: Mask | None = None) -> pa.Array:
+    """A string column, null where the text is empty. With `rows`, the texts are for those and the rest are null."""
+    encoded = [text.encode(errors="replace") for text in texts]
+    lengths = np.zeros(1 + len(encoded if rows is None else rows), np.int32)
+    lengths[1:][slice(None) if rows is None else rows] = list(map(len, encoded))
+    buffers = [_bitmap(lengths[1:] > 0), pa.py_buffer(lengths.cumsum(dtype=np.int32)), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.string(), len(lengths) - 1, buffers)
+
+
+def repeat(text: str | None, size: int) -> pa.Array:
+    return from_codes(np.zeros(size, np.int8), from_texts([text or ""]))
+
+
+def distinct(column: pa.Array) -> tuple[Indices, pa.Array]:
+    """Each row's index into a column's distinct values, and those as text. A null row points just past them.
+
+    Books repeat their tickers, dates and keywords, so this lets Python look at each only once.
+    """
+    if not pa.types.is_dictionary(column.type) or len(column.dictionary) > len(column):
+        column = plain(column)
+        if column.type == pa.null() or pa.types.is_decimal(column.type):  # Arrow cannot encode every width
+            column = column.cast(pa.string())
+        column = column.dictionary_encode()
+    values, indices = column.dictionary.cast(pa.string()), column.indices
+    codes = view(indices, np.dtype(str(indices.type)).type).astype(np.intp)
+    if indices.null_count:
+        codes[to_mask(indices.is_null())] = len(values)
+    return codes, values
+
+
+def distinct_texts(column: pa.Array) -> tuple[Indices, list[str]]:
+    """As `distinct`, but trimmed, in a list that ends with the empty text that stands for null."""
+    codes, values = distinct(column)
+    return codes, [text.strip() if text else "" for text in values.to_pylist()] + [""]
+
+
+def trimmed(column: pa.Array) -> pa.Array:
+    """Names or codes as a dictionary column of text without the spaces around it. Blank is null."""
+    codes, values = distinct(column)
+    values = pc.utf8_trim_whitespace(values)
+    filled = np.append(to_floats(pc.binary_length(values)) > 0, False)
+    if values.null_count:
+        values = from_texts(text or " " for text in values.to_pylist())
+    return from_codes(np.where(filled, np.arange(len(filled)), -1).astype(np.int32).take(codes), values)
+
+
+def blanked(column: pa.Array, faults: pa.Array) -> pa.Array:
+    """A column without the cells of the rows that have a message in `faults`."""
+    if faults.null_count == len(faults):
+        return column
+    return pc.if_else(faults.is_null(), column, pa.nulls(len(column), column.type))
+
+
+def reject(
+    rejected: Messages, codes: Indices, bad: Mask, message: Callable[[int], str], spare: Mask | None = None
+) -> None:
+    """Reject the rows whose code is `bad`, bar those to `spare`, wording the message once for each code."""
+    if bad.any():
+        rows = np.flatnonzero(bad[codes] if spare is None else bad[codes] & ~spare)
+        present, which = np.unique(codes[rows], return_inverse=True)
+        rejected.add(rows, np.array([message(code) for code in present.tolist()], object)[which])
+
+
+def reject_with(faults: pa.Array, rejected: Messages) -> None:
+    """Reject each row that has a message in `faults`."""
+    if faults.null_count < len(faults):
+        rejected.add(np.flatnonzero(to_mask(faults.is_valid())), faults.drop_null().to_pylist())
+
+
+def shortened(text: str, length: int = _LONGEST_QUOTE) -> str:
+    return text if len(text) <= length else text[:length] + "…"
+
+
+def quoted(text: str) -> str:
+    """A cell for a message."""
+    return repr(shortened(text)) if text else "null"
+
+
+def _bitmap(valid: Mask | None) -> pa.Buffer | None:
+    return None if valid is None or valid.all() else pa.py_buffer(np.packbits(valid, bitorder="little"))

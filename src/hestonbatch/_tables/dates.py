@@ -1,0 +1,197 @@
+"""Date inputs: dates, timestamps or text, with the order of day and month settled for the whole column."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from enum import IntEnum
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hestonbatch._declarations.column import Kind
+from hestonbatch._errors import InputError
+from hestonbatch._pricing.rows import Codes, Floats, Messages
+from hestonbatch._tables import arrow, date_text, number_text
+from hestonbatch._tables.date_text import DAY_FIRST, ORDER_ADVICE
+from hestonbatch._tables.notes import Notes
+from hestonbatch._tables.numbers import SECONDS_PER_DAY, TICKS_PER_SECOND
+
+_EPOCH = date(1970, 1, 1).toordinal()
+ZONE_MISMATCH = "one of the expiry and the valuation time has a time zone and the other has none"
+
+
+class Clock(IntEnum):
+    """The product of two clocks is 0 if either is a plain date, and negative if just one has a zone."""
+
+    DATE = 0
+    ZONED = 1
+    NAIVE = -1
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Dates or instants. An array of one element stands for every row."""
+
+    days: Floats
+    """The date on the value's own clock, in days since 1970. NaN for null."""
+    seconds: Floats
+    """From that date's midnight: in UTC if the value has a zone, so possibly negative."""
+    clocks: Codes
+
+    @classmethod
+    def of(cls, values: list[date | None]) -> "Moments":
+        days, seconds, clocks = np.array([_parts(value) for value in values], np.float64).T
+        return cls(days, seconds, clocks.astype(np.int8))
+
+
+def _parts(value: date | None) -> tuple[float, float, Clock]:
+    if value is None:
+        return np.nan, 0, Clock.DATE
+    if not isinstance(value, datetime):
+        return value.toordinal() - _EPOCH, 0, Clock.DATE
+    seconds = value.hour * 3600 + value.minute * 60 + value.second + value.microsecond / 1e6
+    offset = value.utcoffset()
+    if offset is None:
+        return value.toordinal() - _EPOCH, seconds, Clock.NAIVE
+    return value.toordinal() - _EPOCH, seconds - offset.total_seconds(), Clock.ZONED
+
+
+def days_between(start: Moments, end: Moments, rejected: Messages) -> Floats:
+    """Whole days where either side is a plain date, else the time that passes."""
+    days = end.days - start.days
+    pairing = start.clocks * end.clocks
+    if pairing.any():
+        days = np.where(pairing != 0, (days * SECONDS_PER_DAY + (end.seconds - start.seconds)) / SECONDS_PER_DAY, days)
+        mismatched = np.flatnonzero(np.broadcast_to(pairing < 0, days.shape))
+        rejected.add(mismatched, ZONE_MISMATCH)
+        days[mismatched] = np.nan
+    return days
+
+
+def is_temporal(kind: pa.DataType) -> bool:
+    kind = arrow.value_type(kind)
+    return bool(pa.types.is_date(kind) or pa.types.is_timestamp(kind))
+
+
+def mostly_dates(column: pa.Array) -> bool | None:
+    """Whether some text or integers are dates rather than years. None if none of them is either."""
+    codes, texts = arrow.distinct_texts(column)
+    votes = [1 if date_text.readings(text) else -bool(number_text.readings(text, Kind.YEARS)) for text in texts]
+    cast = np.array(votes)[codes]
+    return bool(cast.sum() > 0) if cast.any() else None
+
+
+@dataclass(frozen=True)
+class DateReader:
+    label: str
+    type: pa.DataType | None
+    """The type that holds all the column's values without loss, if any does."""
+    order: str = DAY_FIRST
+    zoned: bool | None = None
+    """Whether the values have a zone, where all of them are timestamps that agree in this."""
+
+    @classmethod
+    def of_type(cls, label: str, kind: pa.DataType) -> "DateReader":
+        kind = arrow.value_type(kind)
+        if pa.types.is_date(kind):
+            return cls(label, pa.date32())
+        return cls(label, None, zoned=kind.tz is not None)
+
+    def read(self, column: pa.Array, rejected: Messages) -> Moments:
+        """A row without a date is rejected."""
+        if is_temporal(column.type):
+            if column.null_count:
+                rejected.add(np.flatnonzero(arrow.to_mask(column.is_null())), self._fault(""))
+            return _typed(arrow.plain(column))
+        codes, texts = arrow.distinct_texts(column)
+        found = Moments.of([date_text.readings(text).get(self.order) for text in texts])
+        arrow.reject(rejected, codes, np.isnan(found.days), lambda code: self._fault(texts[code]))
+        if not found.clocks.any():
+            return Moments(found.days.take(codes), np.zeros(1), np.zeros(1, np.int8))
+        return Moments(found.days.take(codes), found.seconds.take(codes), found.clocks.take(codes))
+
+    def to_arrow(self, moments: Moments) -> pa.Array:
+        valid = ~np.isnan(moments.days)
+        days = np.where(valid, moments.days, 0)
+        if self.type == pa.date32():
+            return arrow.from_numpy(days.astype(np.int32), self.type, valid)
+        micros = days.astype(np.int64) * (SECONDS_PER_DAY * 10**6) + np.rint(moments.seconds * 1e6).astype(np.int64)
+        return arrow.from_numpy(micros, self.type, valid)
+
+    def _fault(self, text: str) -> str:
+        if not text:
+            return f"{self.label} is null: it must be a date"
+        order = f"{self.order} " if date_text.readings(text) else ""
+        return f"{self.label} is {arrow.quoted(text)}: it must be a {order or 'valid '}date"
+
+
+def _typed(column: pa.Array) -> Moments:
+    if column.type == pa.date32():
+        return Moments(arrow.to_floats(column.view(pa.int32())), np.zeros(1), np.zeros(1, np.int8))
+    is_date = column.type == pa.date64()
+    per_second = TICKS_PER_SECOND["ms" if is_date else column.type.unit]
+    zoned = not is_date and column.type.tz is not None
+    ticks = arrow.view(column, np.int64)
+    days = (arrow.view(pc.local_timestamp(column), np.int64) if zoned else ticks) // (per_second * SECONDS_PER_DAY)
+    seconds = (ticks - days * (per_second * SECONDS_PER_DAY)) / per_second
+    kind = Clock.DATE if is_date else Clock.ZONED if zoned else Clock.NAIVE
+    return Moments(np.where(arrow.to_mask(column.is_null()), np.nan, days), seconds, np.full(1, kind, np.int8))
+
+
+class DateSurvey:
+    """What a whole column of text shows about its dates."""
+
+    def __init__(self, label: str) -> None:
+        self.label = label
+        self._proofs: dict[str, str] = {}
+        """A value that is a date in one order alone, by that order."""
+        self._doubtful: str | None = None
+        self._short_year: str | None = None
+        self._clocks: set[Clock] = set()
+        self._utc_moves_a_date = False
+
+    def add(self, column: pa.Array) -> None:
+        codes, texts = arrow.distinct_texts(column)
+        for code in np.flatnonzero(np.bincount(codes)).tolist():
+            text = texts[code]
+            found = date_text.readings(text)
+            if not found:
+                continue
+            (order, value), *others = found.items()
+            if not others:
+                self._proofs.setdefault(order, text)
+            elif others[0][1] != value:
+                self._doubtful = self._doubtful or text
+            if date_text.has_short_year(text):
+                self._short_year = self._short_year or text
+            _, seconds, kind = _parts(value)
+            self._clocks.add(kind)
+            self._utc_moves_a_date |= not 0 <= seconds < SECONDS_PER_DAY
+
+    def settle(self, source: str, order: str | None, notes: Notes) -> DateReader:
+        """Raises InputError if the order matters, and neither the user nor the column gives it."""
+        if order is None and len(self._proofs) == 2:
+            both = " but ".join(f"{text!r} is {shown}" for shown, text in self._proofs.items())
+            raise InputError(f"{source}: in {self.label}, {both}; correct the file, or {ORDER_ADVICE}")
+        if order is None and self._doubtful and not self._proofs:
+            raise InputError(
+                f"{source}: {self.label} has dates like {self._doubtful!r}, and none that shows whether "
+                f"the day or the month comes first; {ORDER_ADVICE}"
+            )
+        order = order or next(iter(self._proofs), DAY_FIRST)
+        if self._proofs or self._doubtful:
+            notes.choices.append(f"{self.label} is read {order}")
+        if self._short_year:
+            notes.warnings.append(
+                f"{self.label} has dates like {self._short_year!r}: the last number is taken as the year"
+            )
+
+        clocks = self._clocks or {Clock.DATE}
+        kind = next(iter(clocks))
+        if len(clocks) > 1:
+            return DateReader(self.label, None, order)
+        if kind == Clock.DATE:
+            return DateReader(self.label, pa.date32(), order)
+        zoned = kind == Clock.ZONED
+        parsed = None if self._utc_moves_a_date else pa.timestamp("us", "UTC" if zoned else None)
+        return DateReader(self.label, parsed, order, zoned)

@@ -1,0 +1,38 @@
+"""How the text of any table is read. Importing this is cheap."""
+
+import codecs
+
+from hestonbatch._declarations.option import Option, Options, Values
+from hestonbatch._declarations.option_values import one_of
+from hestonbatch._errors import InputError
+from hestonbatch._tables.date_text import DAY_FIRST, MONTH_FIRST
+from hestonbatch._tables.number_text import COMMA, POINT
+
+YEAR_BASES = {"act/365": 365, "act/360": 360}
+
+
+def _encoding(option: str, name: str) -> str:
+    try:
+        "".encode(name)  # refuses codecs that are not for text, such as "hex"
+        return codecs.lookup(name).name
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"{option} {name!r} is not known; examples are utf-8, cp1252, cp1251 and gbk") from None
+
+
+class TextOptions(Options):
+    """reading numbers, dates and text"""
+
+    day_count: Option[str, str] = Option(one_of(YEAR_BASES), "the days in a year", default="act/365")
+    date_order: Option[str | None, str | None] = Option(
+        one_of((DAY_FIRST, MONTH_FIRST)), "of dates like 03/04/2027, where the column does not settle it", default=None
+    )
+    decimal: Option[str | None, str | None] = Option(
+        one_of((POINT, COMMA)), "of numbers like 1,250, where the table does not settle it", default=None
+    )
+    encoding: Option[str | None, str | None] = Option(
+        Values(_encoding, argparse={"metavar": "NAME"}), "of text files, if not Unicode or Windows-1252", default=None
+    )
+
+    @property
+    def year_basis(self) -> int:
+        return YEAR_BASES[self.day_count]

@@ -1,0 +1,156 @@
+"""Writing parquet quickly, in row groups that do not depend on how the rows were chunked."""
+
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from types import TracebackType
+from typing import Any, Self
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from hestonbatch._errors import InputError
+from hestonbatch._storage.location import Location
+from hestonbatch._storage.staging import Sink, writing
+from hestonbatch._tables import arrow
+from hestonbatch._version import __version__
+
+METADATA_KEY = b"hestonbatch"
+OUTPUT_FORMAT_VERSION = 1
+
+_MOST_ROWS = 1 << 16
+_MOST_CELLS = 1 << 22  # 32 MiB of doubles
+_MOST_BYTES = 1 << 27  # ends a row group early where cells are long texts
+_DICTIONARY_BYTES = 1 << 18  # a column of trade IDs soon passes this, and goes on without a dictionary
+_PLAIN_TYPES = {kind.id for kind in (pa.float64(), pa.float32(), pa.int64(), pa.int32())}
+
+
+def rows_at_a_time(schema: pa.Schema) -> int:
+    """The length of a row group and, by default, of a chunk. A very wide table gets shorter ones."""
+    return max(256, min(_MOST_ROWS, _MOST_CELLS // max(len(schema), 1)))
+
+
+def stamped(schema: pa.Schema, **facts: Any) -> pa.Schema:
+    """The schema with our record of how the file was made among its metadata."""
+    record = {"format_version": OUTPUT_FORMAT_VERSION, "version": __version__, **facts}
+    return schema.with_metadata({**(schema.metadata or {}), METADATA_KEY: json.dumps(record, default=str)})
+
+
+def stamp_of(location: Location) -> Mapping[str, Any]:
+    """Our record in a parquet file; empty for any other file."""
+    try:
+        with location.open_for_arrow() as file:
+            record = json.loads(pq.read_metadata(file).metadata[METADATA_KEY])
+    except (OSError, ValueError, TypeError, KeyError, pa.ArrowException):
+        return {}
+    return record if isinstance(record, dict) else {}
+
+
+class ParquetOutput:
+    """A parquet file that gets its footer, and is on the disk, only if the context ends without an error."""
+
+    def __init__(self, sink: Sink, schema: pa.Schema) -> None:
+        self._sink, self._shown_as = sink, sink.shown_as
+        others = [field for field in schema if field.type.id not in _PLAIN_TYPES]
+        self._needs_cast = any(_storable(field) != field for field in others)
+        self._schema = pa.schema(map(_storable, schema), schema.metadata) if self._needs_cast else schema
+        self._long = [field.name for field in others if _is_long(field.type)]
+        self._group_rows = rows_at_a_time(schema)
+        self._waiting: list[pa.RecordBatch] = []
+        self._waiting_rows = self._waiting_bytes = 0
+        with writing(self._shown_as):
+            try:
+                self._writer = pq.ParquetWriter(
+                    sink.stream,
+                    self._schema,
+                    compression="snappy",
+                    # Trying a dictionary on floats triples the cost of the whole file.
+                    use_dictionary=[field.name for field in others if _repeats(field.type)],
+                    dictionary_pagesize_limit=_DICTIONARY_BYTES,
+                    # The range of a float column seldom lets a reader skip rows, and finding it adds two thirds.
+                    write_statistics=[field.name for field in schema if not pa.types.is_floating(field.type)],
+                    write_batch_size=1 << 13,
+                )
+            except pa.ArrowNotImplementedError as error:
+                sink.abandon()
+                raise _unwritable(schema, error) from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
+        try:
+            if error is None:
+                self._write_group()
+                with writing(self._shown_as):
+                    self._writer.close()
+                self._sink.finish()
+        finally:
+            self._sink.abandon()
+            with suppress(OSError, pa.ArrowException):
+                self._writer.close()
+            self._writer.is_open = False
+
+    def write(self, batch: pa.RecordBatch) -> None:
+        if self._needs_cast:
+            batch = pa.record_batch(list(map(_stored, batch.columns, self._schema.types)), self._schema)
+        while batch.num_rows:
+            head = batch.slice(0, self._group_rows - self._waiting_rows)
+            batch = batch.slice(head.num_rows)
+            self._waiting.append(head)
+            self._waiting_rows += head.num_rows
+            self._waiting_bytes += sum(head.column(name).nbytes for name in self._long)
+            if self._waiting_rows == self._group_rows or self._waiting_bytes > _MOST_BYTES:
+                self._write_group()
+                self._sink.start_writeback()
+
+    def _write_group(self) -> None:
+        if not self._waiting:
+            return
+        table = pa.Table.from_batches(self._waiting)
+        if len(self._waiting) > 1:
+            with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):  # dictionaries that cannot be united
+                table = table.combine_chunks()
+        self._waiting, self._waiting_rows, self._waiting_bytes = [], 0, 0
+        with writing(self._shown_as):
+            try:
+                self._writer.write_table(table)
+            except pa.ArrowNotImplementedError as error:
+                raise _unwritable(self._schema, error) from None
+
+
+def _storable(field: pa.Field) -> pa.Field:
+    """The field in an encoding that the writer takes. polars's categories arrive as dictionaries of views."""
+    kind = field.type
+    if pa.types.is_run_end_encoded(kind):
+        kind = kind.value_type
+    elif pa.types.is_dictionary(kind) and pa.types.is_string_view(kind.value_type):
+        kind = pa.dictionary(kind.index_type, pa.string(), kind.ordered)
+    elif pa.types.is_struct(kind):
+        kind = pa.struct([_storable(child) for child in kind])
+    elif pa.types.is_list(kind) or pa.types.is_large_list(kind):
+        kind = (pa.list_ if pa.types.is_list(kind) else pa.large_list)(_storable(kind.value_field))
+    return field.with_type(kind)
+
+
+def _stored(column: pa.Array, kind: pa.DataType) -> pa.Array:
+    return pc.run_end_decode(column) if pa.types.is_run_end_encoded(column.type) else column.cast(kind)
+
+
+def _repeats(kind: pa.DataType) -> bool:
+    return arrow.is_string(kind) or bool(pa.types.is_dictionary(kind) or pa.types.is_date(kind))
+
+
+def _is_long(kind: pa.DataType) -> bool:
+    """Whether a cell can be of any size, and a slice of the column knows its own."""
+    return kind in (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
+
+
+def _unwritable(schema: pa.Schema, error: Exception) -> InputError:
+    for field in schema:
+        try:
+            pq.write_table(pa.table([pa.nulls(1, field.type)], [field.name]), pa.MockOutputStream())
+        except pa.ArrowException:
+            return InputError(f"column {field.name!r} is of type {field.type}, which parquet cannot store")
+    return InputError(f"the book has a column that parquet cannot store: {error}")

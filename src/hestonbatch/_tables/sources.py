@@ -1,0 +1,96 @@
+"""A table that can be read batch by batch, whatever holds it."""
+
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+import pyarrow as pa
+
+from hestonbatch._errors import InputError
+
+MAX_COLUMNS = 10_000
+SUPPORTED = "supported are parquet, Arrow IPC, and CSV or TSV (also gzipped)"
+SCAN_ROWS = 65_536
+_GATHER_BYTES = 32 << 20
+
+
+class Source(ABC):
+    name: str
+    """What messages call it."""
+    schema: pa.Schema
+    rows: int | None = None
+    progress = 0.0
+    warnings: tuple[str, ...] = ()
+    gathers = True
+    """Whether small batches may wait to be joined into larger ones."""
+    delimiter: str | None = None
+    """Set for a text file, whose full batches end with one more column: what is wrong with each line, or null."""
+
+    def batches(self, chunk_rows: int, names: Sequence[str] | None = None) -> Iterator[pa.RecordBatch]:
+        """All the rows, 1 to `chunk_rows` at a time. Giving `names` makes it a look ahead at just those columns."""
+        total = self.rows
+        done, self.progress = 0, 0.0
+        with reading(self.name):
+            pieces = (
+                batch.slice(start, chunk_rows)
+                for batch in self._read(chunk_rows, names)
+                for start in range(0, batch.num_rows, chunk_rows)
+            )
+            for batch in _gather(pieces, chunk_rows) if self.gathers else pieces:
+                done += batch.num_rows
+                if total:
+                    self.progress = min(done / total, 1.0)
+                yield batch
+        if total not in (None, done):
+            raise InputError(f"{self.name} is damaged or has changed: {done:,} rows were read, not {total:,}")
+        self.progress, self.rows = 1.0, done
+
+    def keep(self) -> None:  # noqa: B027 - only a stream has anything to do
+        """Make sure that the rows can be read more than once."""
+
+    @abstractmethod
+    def _read(self, chunk_rows: int, names: Sequence[str] | None) -> Iterable[pa.RecordBatch]:
+        """Batches of any size."""
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Turn any fault in reading a source into an InputError that names it."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except (OSError, EOFError, UnicodeError, zlib.error, pa.ArrowException) as error:
+        cause = getattr(error, "strerror", None) or " ".join(str(error).split())
+        raise InputError(f"cannot read {name}: {cause}") from error
+
+
+def check_width(name: str, columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(f"{name} has {columns:,} columns; the limit is {MAX_COLUMNS:,}")
+
+
+def _gather(pieces: Iterable[pa.RecordBatch], chunk_rows: int) -> Iterator[pa.RecordBatch]:
+    """Join small batches, since each costs a fixed time."""
+    waiting: list[pa.RecordBatch] = []
+    count = size = 0
+    for piece in pieces:
+        if count + piece.num_rows > chunk_rows:
+            yield from _gathered(waiting)
+            count = size = 0
+        waiting.append(piece)
+        count += piece.num_rows
+        if count == chunk_rows or (size := size + piece.nbytes) > _GATHER_BYTES:
+            yield from _gathered(waiting)
+            count = size = 0
+    yield from _gathered(waiting)
+
+
+def _gathered(waiting: list[pa.RecordBatch]) -> list[pa.RecordBatch]:
+    pieces = waiting.copy()
+    waiting.clear()
+    try:
+        return [pa.concat_batches(pieces)] if len(pieces) > 1 else pieces
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):  # dictionaries that cannot be united
+        return pieces

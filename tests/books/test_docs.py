@@ -1,0 +1,111 @@
+"""docs/inputs.md and docs/library.md say what the code does, and the sample data is what its script writes."""
+
+import inspect
+import re
+from datetime import date, datetime
+from pathlib import Path
+
+import pytest
+
+import hestonbatch
+from hestonbatch._book.output_columns import LABEL, RESULT_FIELDS
+from hestonbatch._declarations import inputs
+from hestonbatch._market.market import GIVES, MAX_MARKET_ROWS
+from hestonbatch._market.options import InputOptions
+from hestonbatch._pricing.names import STATUS_LABELS
+from hestonbatch._tables import date_text
+from hestonbatch._tables.delimited import MAX_TITLE_LINES
+from hestonbatch._tables.formats import BOOK_SUFFIXES
+from hestonbatch._tables.number_text import readings
+from hestonbatch._tables.sources import MAX_COLUMNS
+from hestonbatch._tables.text_file import MAX_LINE_BYTES
+from tests.books.books import TODAY, columns_of, table, written
+from tools import make_sample_data
+
+ROOT = Path(__file__).parents[2]
+INPUTS, LIBRARY = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("inputs.md", "library.md"))
+MARKET = (ROOT / "docs" / "market-data.md").read_text(encoding="utf-8")
+
+
+def section(title, page=INPUTS):
+    return re.search(rf"^## {title}\n(.*?)(?=^##|\Z)", page, re.M | re.S)[1]
+
+
+def rows(title, page=INPUTS):
+    lines = re.search(r"(^\|.*\n)+", section(title, page), re.M)[0].splitlines()[2:]
+    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
+
+
+def code(text):
+    return tuple(re.findall(r"`([^`]+)`", text))
+
+
+def test_options():
+    listed = {code(keyword)[0]: code(meaning) for _, keyword, meaning in rows("Options")}
+    assert set(listed) == set(InputOptions.declared())
+    for name in ("day_count", "date_order", "decimal"):
+        assert listed[name] == tuple(InputOptions.declared()[name].values.argparse["choices"])
+    for call in (hestonbatch.price, hestonbatch.price_arrays):
+        assert set(inspect.signature(call).parameters) - {"frame"} <= set(code(re.sub(r"(?s)```.*?```", "", LIBRARY)))
+
+
+def test_columns_and_synonyms():
+    assert {code(name)[0]: code(others) for name, others, _ in rows("Columns")} == {
+        name: column.synonyms for name, column in inputs.INPUTS.items()
+    }
+    assert {name for column in inputs.INPUTS.values() for name in column.last_resorts} <= set(code(section("Columns")))
+    assert set(code(section("Market file", MARKET).split("\n\n")[0])) == {"underlying", *GIVES}
+
+
+def test_words():
+    signs = {"call": 1, "put": -1, "long": 1, "short": -1, "European": 1}
+    listed = {(code(name)[0], word): signs[meaning] for name, meaning, words in rows("Words") for word in code(words)}
+    assert listed == {
+        (name, word): sign for name, column in inputs.INPUTS.items() for word, sign in column.words.meanings.items()
+    }
+
+
+@pytest.mark.parametrize("row", rows("Numbers"), ids=lambda row: row[1])
+def test_numbers(row):
+    assert set(readings(code(row[1])[0], inputs.INPUTS[code(row[0])[0]].kind).values()) == {float(row[2])}
+
+
+@pytest.mark.parametrize(("text", "meant"), rows("Dates"))
+def test_dates(text, meant):
+    assert set(date_text.readings(code(text)[0]).values()) == {
+        (datetime if "T" in meant else date).fromisoformat(meant)
+    }
+
+
+def test_formats_and_limits():
+    endings = {ending + packed for _, cell in rows("Formats") for ending in code(cell) for packed in ("", ".gz")}
+    assert endings == set(BOOK_SUFFIXES)
+    limits = [MAX_COLUMNS, MAX_LINE_BYTES, MAX_TITLE_LINES, MAX_MARKET_ROWS]
+    assert [limit for _, limit in rows("Limits")] == [f"{limit:,}" for limit in limits]
+
+
+def test_the_market_example(tmp_path):
+    market = written(tmp_path, re.search(r"```csv\n(.*?)```", MARKET, re.S)[1])
+    result = columns_of(table(underlying="ACME", maturity=2.0), market=market)
+    assert (result["status"], result["spot"], result["rate"]) == (["ok"], [101.5], [0.036])
+
+
+def test_output_columns_and_statuses():
+    words = {LABEL: "label", "double": "float64"}
+    expected = [
+        (field.name, words.get(field.type) or words.get(str(field.type), str(field.type))) for field in RESULT_FIELDS
+    ]
+    assert [(code(name)[0], kind) for name, kind, _ in rows("Output columns", LIBRARY)] == expected
+    assert tuple(code(name)[0] for name, _ in rows("Statuses", LIBRARY)) == STATUS_LABELS
+
+
+def test_sample_data(tmp_path):
+    make_sample_data.main(tmp_path)
+
+    def results(folder):
+        dated = columns_of(folder / "positions.csv", market=folder / "market.csv", valuation_date=TODAY)
+        return dated, columns_of(folder / "portfolio.parquet")
+
+    shipped = results(ROOT / "sample_data")
+    assert [set(book["status"]) for book in shipped] == [{"ok"}, {"ok"}]
+    assert shipped == results(tmp_path)
