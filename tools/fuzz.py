@@ -1,4 +1,4 @@
-"""Coverage-guided fuzzing of the date, number and CSV code, with atheris.
+"""Coverage-guided fuzzing of the date, number, symbol and CSV code, with atheris.
 
     python -m tools.fuzz [--seconds N] [TARGET ...]
 
@@ -18,9 +18,11 @@ from datetime import date, datetime
 from pathlib import Path
 
 import atheris
+import pyarrow as pa
 
 with atheris.instrument_imports(include=["hestonbatch"]):
     from hestonbatch import InputError
+    from hestonbatch._book import symbols as symbol_parser
     from hestonbatch._book.book import open_book
     from hestonbatch._declarations.column import Kind
     from hestonbatch._market.options import InputOptions
@@ -58,6 +60,16 @@ def numbers(data: bytes) -> None:
             assert found[number_text.POINT] == float(text)
 
 
+def symbols(data: bytes) -> None:
+    texts = data.decode(errors="ignore").split("\n")
+    found = symbol_parser.parse(pa.array(texts))
+    for row, text in enumerate(texts):
+        assert bool(found.types[row]) == symbol_parser.is_symbol(text) == math.isfinite(found.strike[row])
+        if found.types[row] and (occ := re.fullmatch(r"[A-Z]+ *(\d{6})[CP](\d{8})", text, re.ASCII)):
+            expiry = datetime.strptime("20" + occ[1], "%Y%m%d") - datetime(1970, 1, 1)
+            assert (found.strike[row], found.expiry[row]) == (int(occ[2]) / 1000, expiry.days)
+
+
 def books(data: bytes) -> None:
     with tempfile.NamedTemporaryFile(suffix=".csv") as file, contextlib.suppress(InputError):
         Path(file.name).write_bytes(data)
@@ -73,6 +85,10 @@ SEEDS = {
         for pattern in patterns
     ],
     numbers: [text.encode() for text in ("6,200.00", "6.200,5", "3,5%", "(25)", "$1e-2", "6M", "1,00,000", "−0.7")],
+    symbols: [
+        b"ACME  270319C00105000\n-ACME270319P105.5",
+        b"ACME US 03/19/27 C105 Equity\nXRP-5MAR27-0d625-C\nA 19 MAR 27 1,050 PUT",
+    ],
     books: [BOOK.encode(), BOOK.encode("utf-16"), BOOK.replace(",", ";").replace(".", ",").encode()],
 }
 TARGETS = {target.__name__: target for target in SEEDS}

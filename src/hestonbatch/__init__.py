@@ -7,7 +7,7 @@ does not wait for numpy, pyarrow or polars.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from hestonbatch._errors import InputError as InputError
+from hestonbatch._errors import DoubtWarning as DoubtWarning, InputError as InputError
 from hestonbatch._version import __version__ as __version__
 
 if _TYPE_CHECKING:  # "as" tells type checkers that each is exported
@@ -42,7 +42,7 @@ _EXPORTS = {
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 if not _TYPE_CHECKING:
-    __all__ = sorted(["InputError", "__version__", *_HOMES])
+    __all__ = sorted(["DoubtWarning", "InputError", "__version__", *_HOMES])
 
 
 def __getattr__(name: str) -> object:

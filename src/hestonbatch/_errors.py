@@ -1,4 +1,4 @@
-"""The exceptions that end a job with a message instead of a traceback."""
+"""The exceptions that end a job with a message instead of a traceback, and the one warning."""
 
 
 class InputError(ValueError):
@@ -12,3 +12,13 @@ class InputError(ValueError):
 
 class EngineError(RuntimeError):
     """An engine could not be started, or lost work beyond its retries."""
+
+
+class DoubtWarning(UserWarning):
+    """The values may not be what the user meant. `kind` and `column` say what is in doubt, and the text why."""
+
+    __module__ = "hestonbatch"
+
+    def __init__(self, message: str, kind: str = "", column: str | None = None) -> None:
+        super().__init__(message)
+        self.kind, self.column = kind, column

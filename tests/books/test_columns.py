@@ -2,7 +2,6 @@
 
 import json
 import math
-import pickle
 from dataclasses import asdict
 from datetime import date
 from decimal import Decimal
@@ -13,8 +12,6 @@ from pytest import approx
 
 from hestonbatch import InputError
 from hestonbatch._declarations.inputs import INPUTS
-from hestonbatch._declarations.option import Recorded
-from hestonbatch._market.options import InputOptions
 from hestonbatch._tables.headers import key
 from tests.books.books import ALLOWED, CALL, LEWIS, MARKET, PUT, TODAY, columns_of, opened, priced, table
 
@@ -68,77 +65,10 @@ def test_type_is_a_last_resort():
     assert columns_of(table(without=["option_type"], Type="P"))["price"] == approx([PUT], abs=ALLOWED)
 
 
-def test_a_column_that_may_be_the_quantity_is_pointed_out():
-    assert "--column quantity=Position" in opened(table(Position=5)).plan.notes.warnings[0]
-
-
-@pytest.mark.parametrize(
-    ("options", "cause"),
-    [
-        ({"columns": {"strike": "nowhere"}}, "no column 'nowhere'"),
-        ({"columns": {"K": "strike"}}, "our name comes first: strike=K"),
-        ({"columns": ["strike"]}, "must be a mapping"),
-        ({"day_count": "30/360"}, "act/365 or act/360"),
-        ({"encoding": "hex"}, "not known"),
-        ({"decimal": ";"}, "point or comma"),
-        ({"valuation_date": "today"}, "not a date"),
-        ({"valuation_date": "03/04/2027"}, "--date-order"),
-    ],
-)
-def test_bad_options(options, cause):
-    with pytest.raises(InputError, match=cause):
-        opened(table(), **options)
-
-
-def test_options_describe_themselves_and_travel():
-    options = InputOptions(market="m.csv", valuation_date="03/04/2027", date_order="day-first", encoding="Windows-1251")
-    described = json.loads(json.dumps(pickle.loads(pickle.dumps(options)).describe(Recorded.IN_OUTPUT)))
-    assert (described["market"], described["valuation_date"], described["encoding"]) == (
-        "m.csv",
-        "2027-04-03",
-        "cp1251",
-    )
-
-
-@pytest.mark.parametrize(
-    ("name", "value"), [("strike", True), ("strike", date(2027, 1, 1)), ("option_type", 1), ("rho", [[0.5]])]
-)
-def test_a_wrong_type_is_a_fault_of_the_whole(name, value):
-    with pytest.raises(InputError, match=f"column '{name}' has type"):
-        opened(table(**{name: value}))
-
-
-@pytest.mark.parametrize(
-    ("changes", "said"),
-    [
-        ({"spot": 1.0, "rate": 0.5, "discount_factor": DISCOUNT}, "forward and discount_factor are used"),
-        ({"spot": 1.0, "dividend_yield": None}, "forward and rate are used, not spot"),
-    ],
-)
-def test_forward_rules_over_spot(changes, said):
-    book = table(forward=FORWARD, **changes)
-    assert columns_of(book)["price"] == approx([CALL], abs=ALLOWED)
-    assert said in opened(book).plan.notes.choices[0]
-
-
-def test_the_market_spot_rules_over_a_forward():
-    book = table(underlying="A", spot=1.0, forward=5.0, discount_factor=0.5)
-    assert columns_of(book, market=table({"underlying": "A", "spot": 100}))["price"] == approx([CALL], abs=ALLOWED)
-
-
-def test_expiry_rules_over_maturity_given_a_valuation_date():
-    book = table(maturity=2.0, expiry=date(2027, 12, 18))
-    result = columns_of(book, valuation_date=TODAY)
-    assert (result["input_maturity"], result["maturity"]) == ([2], [1])
-    assert result["price"] == approx([CALL], abs=ALLOWED)
-    assert columns_of(book)["maturity"] == [2]
-    assert "no valuation date" in opened(book).plan.notes.choices[0]
-
-
 def test_positions():
     result = columns_of(
         table(
-            side=["Long", "SELL", " b ", "short", "flat", None, "buy"],
+            side=["Long", "SELL", " b ", "long", "flat", None, "buy"],
             quantity=[2, 3, 1, -3, 1, 1, 1],
             multiplier=10,
             exercise=["European", "E", "eu", "E", "E", "E", "American"],
@@ -210,7 +140,7 @@ def test_the_schema_does_not_depend_on_the_rows():
 
 
 def test_partition_values_are_inputs_but_not_columns():
-    constants = {"Ticker": "A", "expiry": "2027-12-18", "strike": "80", "currency": None, "option_type": "put"}
+    constants = {"Ticker": "A", "expiry": "2027-12-18", "strike": "80", "currency": None, "option_type": "Call"}
     book = opened(
         table({"option_type": ["call"] * 2}), constants, market=table(MARKET, underlying="A"), valuation_date=TODAY
     )

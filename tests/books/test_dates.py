@@ -1,4 +1,4 @@
-from datetime import UTC, date, datetime, timedelta, timezone
+from datetime import UTC, date, datetime, time, timedelta, timezone
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -110,7 +110,7 @@ def test_unused_dictionary_entries_settle_nothing():
 
 
 @pytest.mark.parametrize(
-    "text", ["2027-02-30", "Mon Mar 19 2027", "46465", "Mar 2027", "MAR27", "2027-03-19 25:00", "soon"]
+    "text", ["2027-02-30", "Mon Mar 19 2027", "464", "Mar 2027", "MAR27", "2027-03-19 25:00", "soon"]
 )
 def test_text_that_is_no_date_is_quoted(text):
     result = columns_of(dated(["2027-03-19", text]), valuation_date=TODAY)
@@ -148,4 +148,6 @@ def test_what_strftime_writes_is_read_back(moment, day_format, time_format, quar
     start = datetime(2026, 12, 18, 9, 30, tzinfo=UTC)
     texts = [moment.strftime(day_format), moment.strftime(day_format + time_format)]
     expected = [(moment.date() - start.date()).days, (moment - start) / timedelta(days=1)]
+    if moment.time() == time():  # a midnight stands for its date
+        expected[1] = expected[0]
     assert days(texts, start, date_order="day-first") == approx(expected, rel=1e-14, abs=1e-14)

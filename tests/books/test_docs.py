@@ -14,11 +14,11 @@ from hestonbatch._market.market import GIVES, MAX_MARKET_ROWS
 from hestonbatch._market.options import InputOptions
 from hestonbatch._pricing.names import STATUS_LABELS
 from hestonbatch._tables import date_text
-from hestonbatch._tables.delimited import MAX_TITLE_LINES
 from hestonbatch._tables.formats import BOOK_SUFFIXES
 from hestonbatch._tables.number_text import readings
 from hestonbatch._tables.sources import MAX_COLUMNS
 from hestonbatch._tables.text_file import MAX_LINE_BYTES
+from hestonbatch._tables.text_layout import MAX_TITLE_LINES
 from tests.books.books import TODAY, columns_of, table, written
 from tools import make_sample_data
 

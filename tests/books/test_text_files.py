@@ -181,7 +181,7 @@ FAULTS = {
     "first 101 lines": "title\n" * 101 + CLEAN,
     "JSON; supported are parquet": '[{"strike": 80, "spot": 100}]',
     "XML or HTML": "<?xml version='1.0'?>",
-    "workbook.*CSV": b"PK\x03\x04" + bytes(50),
+    "not a zip file": b"PK\x03\x04" + bytes(50),
     "not in a known format": bytes(range(256)) * 8,
 }
 

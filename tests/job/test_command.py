@@ -160,7 +160,7 @@ def test_flags_keywords_and_docs_agree(capsys):
     manual = (ROOT / "docs" / "operations.md").read_text()
     assert {flag for flag in flags if flag not in manual} == set()
     keywords = {"--" + name.replace("_", "-") for name in inspect.signature(hestonbatch.run).parameters}
-    assert flags - keywords == {"--output", "--column", "--verbose"}
+    assert flags - keywords == {"--output", "--column", "--set", "--scale", "--verbose"}
     assert keywords - flags == {"--source", "--destination", "--columns"}
 
 

@@ -49,7 +49,7 @@ def without(row, *names):
 
 
 def rows_from(columns):
-    return Rows(columns["option_type"] == "call", without(columns, "option_type"))
+    return Rows(np.where(columns["option_type"] == "call", 1, -1).astype(np.int8), without(columns, "option_type"))
 
 
 def without_tables(columns, greeks=False, tolerance=4e-15):

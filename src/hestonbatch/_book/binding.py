@@ -1,78 +1,149 @@
-"""Choosing, for each input, the column of the book or of the market file that gives it."""
+"""Choosing, for each input, what gives it: a constant, the market data, a column, or an option's symbol."""
 
-from collections import Counter
+import re
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import pyarrow as pa
 
+from hestonbatch._book.contracts import TERMS, Contracts
 from hestonbatch._book.output_columns import KEPT_PREFIX, RESULT_FIELDS
-from hestonbatch._declarations.inputs import BOOK_INPUTS, MODEL
+from hestonbatch._book.symbols import is_symbol
+from hestonbatch._declarations.column import Column
+from hestonbatch._declarations.inputs import BOOK_INPUTS, MODEL, NOT_NEEDED
 from hestonbatch._errors import InputError
 from hestonbatch._market.market import GIVES, Market
 from hestonbatch._market.options import InputOptions
-from hestonbatch._tables import arrow, dates, words
+from hestonbatch._tables import arrow, dates, likeness, words
 from hestonbatch._tables.headers import Headers, key, listing
 from hestonbatch._tables.notes import Notes
 from hestonbatch._tables.readers import Found
-from hestonbatch._tables.sources import SCAN_ROWS, Source, reading
+from hestonbatch._tables.sources import HEAD_ROWS, SCAN_ROWS, Source, reading
 
 # Every other input is optional, and simply read where it has a column.
 _BOUND_BY_RULE = {"option_type", "strike", "maturity", "days_to_maturity", "expiry", "valuation_date", "underlying"}
-_BOUND_BY_RULE |= {"spot", "rate", "dividend_yield", "forward", "discount_factor", *MODEL}
+_BOUND_BY_RULE |= {"contract", "spot", "rate", "dividend_yield", "forward", "discount_factor", *MODEL}
 _RESULTS = frozenset(field.name for field in RESULT_FIELDS)
-_PEEK_ROWS = 1024
+_TIMES = ("maturity", "days_to_maturity", "expiry")
+_STANDS_FOR = {
+    "maturity": "an expiry with a valuation date can stand for maturity",
+    "expiry": "a maturity in years can stand for expiry",
+    "spot": "forward can stand for spot",
+    "discount_factor": "rate can stand for discount_factor",
+    "underlying": "underlying is the key into the market data",
+}
+
+
+class Extra(NamedTuple):
+    """A column that the file does not hold: a partition, a constant, or a term of its symbols."""
+
+    value: str | float | None
+    from_symbol: str | None = None
 
 
 class Binding:
     """Raises InputError if an input has no column, or two."""
 
+    vocabulary = BOOK_INPUTS
+
     def __init__(
-        self, source: Source, options: InputOptions, market: Market | None, constants: Mapping[str, str | None]
+        self, source: Source, options: InputOptions, market: Market | None, partitions: Mapping[str, str | None]
     ) -> None:
         self.source, self._options, self._market = source, options, market
-        own = source.schema.names
-        # Some writers keep a partition's column in its files too.
-        in_file = set(map(key, own))
-        constants = {name: text for name, text in constants.items() if key(name) not in in_file}
-        self.constants = tuple(constants.values())
-        self.names = [*own, *constants]
-        self.types = [*source.schema.types, *[pa.string()] * len(constants)]
+        self.names, self.types, self.width = list(source.schema.names), list(source.schema.types), len(source.schema)
+        self.extras: list[Extra] = []
+        """Their positions follow those of the file's own columns."""
+        self._partitions, in_file = partitions, set(map(key, self.names))
+        for name, text in partitions.items():
+            if key(name) not in in_file:  # some writers keep a partition's column in its files too
+                self._add(name, Extra(text))
 
-        self._priced_before = _RESULTS.issubset(own)
+        self._priced_before = _RESULTS.issubset(source.schema.names)
         mapping = {ours: self._present_name(theirs) for ours, theirs in options.columns.items()}
-        self._headers = Headers(source.name, self.names, BOOK_INPUTS, mapping)
-        self.notes = Notes(warnings=list(source.warnings))
+        index = range(self.width - source.index_columns, self.width)
+        self._headers = Headers(source.name, list(self.names), self.vocabulary, mapping, self._fits, index)
+        self.notes = Notes(warnings=list(source.warnings), doubts=list(source.doubts))
         self.positions: dict[str, int] = {}
         self.joined: list[str] = []
+        self.overruled: list[int] = []
+        """Columns of inputs that are taken from elsewhere."""
         self._missing: list[str] = []
+        self._set = options.constants
 
         self._check_mapping()
+        self._bind_contract()
+        self._bind_all()
+        self._excuse_hedges()
+        if self._missing:
+            raise self._missing_error()
+        self._write_notes()
+
+    def found(self) -> dict[str, Found]:
+        found = {}
+        for name, at in self.positions.items():
+            column, scale = self.vocabulary[name], 1.0 if name in self._set else self._options.scales.get(name, 1.0)
+            text = self.extras[at - self.width].value if at >= self.width else None
+            if column.kind.is_number and isinstance(text, str) and re.fullmatch(r"-?\d*\.\d+", text):
+                # A partition's name always has a decimal point, whatever the files have.
+                self.extras[at - self.width], self.types[at] = Extra(float(text)), pa.float64()
+            found[name] = Found(column, at, self.names[at], self.types[at], scale)
+        return found
+
+    def contracts(self) -> Contracts | None:
+        if "contract" not in self.positions:
+            return None
+        gives = [extra.from_symbol for extra in self.extras if extra.from_symbol]
+        checks = [name for name in TERMS if name in self.positions and name not in (*gives, *self._set)]
+        checks = [name for name in checks if self.positions[name] != self.positions["contract"]]
+        return Contracts(
+            self.names[self.positions["contract"]], gives, checks, self._market.knows if self._market else None
+        )
+
+    def repeated_partitions(self) -> dict[str, str | None]:
+        """By input, what the folder's name says of one that the file holds too."""
+        said = {key(name): text for name, text in self._partitions.items()}
+        own = {name: key(self.names[at]) for name, at in self.positions.items() if at < self.width}
+        return {name: said[header] for name, header in own.items() if header in said}
+
+    def scan(self, positions: Sequence[int], chunk_rows: int = SCAN_ROWS) -> Iterator[dict[int, pa.Array]]:
+        """Look ahead at these columns: pieces of them by position, until all their values have been seen."""
+        yield {at: self._head(at) for at in positions if at >= self.width}
+        if stored := sorted({at for at in positions if at < self.width}):
+            for batch in self.source.batches(chunk_rows, [self.names[at] for at in stored]):
+                yield dict(zip(stored, batch.columns, strict=True))
+
+    def _bind_all(self) -> None:
         self._bind("option_type", required=True)
         self._bind("strike", required=True)
         self._bind_time()
         self._bind_forward()
         for name in MODEL:
             self._bind(name, required=True)
-        for name in BOOK_INPUTS:
+        for name in self.vocabulary:
             if name not in _BOUND_BY_RULE:
                 self._bind(name)
-        self._bind("underlying", required=market is not None)
-        if self._missing:
-            raise self._missing_error()
-        self._write_notes()
+        self._bind("underlying", required=self._market is not None)
 
-    def found(self) -> dict[str, Found]:
-        return {
-            name: Found(BOOK_INPUTS[name], at, self.names[at], self.types[at]) for name, at in self.positions.items()
-        }
+    def _add(self, name: str, extra: Extra) -> int:
+        self.names.append(name)
+        self.types.append(
+            TERMS[name] if extra.from_symbol else pa.float64() if isinstance(extra.value, float) else pa.string()
+        )
+        self.extras.append(extra)
+        return len(self.names) - 1
 
-    def scan(self, positions: Sequence[int], chunk_rows: int = SCAN_ROWS) -> Iterator[dict[int, pa.Array]]:
-        """Look ahead at these columns: pieces of them by position, until all their values have been seen."""
-        width = len(self.source.schema)
-        yield {at: arrow.repeat(self.constants[at - width], 1) for at in positions if at >= width}
-        if stored := sorted({at for at in positions if at < width}):
-            for batch in self.source.batches(chunk_rows, [self.names[at] for at in stored]):
-                yield dict(zip(stored, batch.columns, strict=True))
+    def _head(self, position: int) -> pa.Array:
+        return (
+            self.source.head(position)
+            if position < self.width
+            else arrow.constant(self.extras[position - self.width].value, 1)
+        )
+
+    def _fits(self, column: Column, position: int) -> bool:
+        cells = self._head(position)
+        if column.name == "contract":
+            return any(map(is_symbol, likeness.texts_of(cells)[:20]))
+        return likeness.fits(column, cells)
 
     def _present_name(self, theirs: str) -> str:
         """In a priced file, what the user calls `price` has become `input_price`."""
@@ -81,18 +152,18 @@ class Binding:
 
     def _check_mapping(self) -> None:
         for ours, theirs in self._options.columns.items():
-            if ours not in self._headers.mapped and not (self._market and ours in self._market.headers.mapped):
-                also = f", and in {self._market.name} {listing(self._market.headers.names)}" if self._market else ""
+            if ours not in self._headers.mapped and not (self._market and ours in self._market.mapped):
+                also = f", and in {self._market.name} {listing(self._market.columns)}" if self._market else ""
                 raise InputError(
                     f"{self.source.name}: there is no column {theirs!r} to read as {ours}. "
-                    f"The columns found are {listing(self.names)}{also}"
+                    f"The columns found are {listing(self._headers.names)}{also}"
                 )
 
     def _in_market(self, name: str) -> bool:
-        return self._market is not None and name in self._market.inputs
+        return self._market is not None and name in self._market.inputs and name not in self._set
 
     def _has(self, name: str) -> bool:
-        return self._in_market(name) or bool(self._headers.candidates(name))
+        return name in self._set or self._in_market(name) or bool(self._headers.candidates(name))
 
     def _choose(self, name: str, candidates: list[int]) -> int:
         # Beside the user's own column, a priced file has under our name the input that was used.
@@ -107,16 +178,64 @@ class Binding:
 
     def _bind(self, name: str, *, required: bool = False) -> None:
         candidates = self._headers.candidates(name)
-        if self._in_market(name):
-            self.joined.append(name)
+        if name in self._set or self._in_market(name):
+            if name in self._set:
+                self.positions[name] = self._add(name, Extra(self._set[name]))
+            else:
+                self.joined.append(name)
+            self.overruled += candidates
             if candidates:
-                self.notes.choices.append(f"{name} is from the market data, not the book's {self._show(candidates)}")
+                origin = "the constant that was set" if name in self._set else "from the market data"
+                self.notes.choices.append(f"{name} is {origin}, not the book's {self._show(candidates)}")
             return
         position = self._choose(name, candidates) if candidates else self._headers.find(name, required=required)
+        if position is None and name in TERMS and "contract" in self.positions:
+            position = self._add(name, Extra(None, name))
         if position is not None:
             self.positions[name] = position
         elif required:
             self._missing.append(name)
+
+    def _bind_contract(self) -> None:
+        """A column is of symbols if it is mapped so, or has a likely name and a symbol among its first cells."""
+        headers = self._headers
+        if "contract" in self._set or "contract" in headers.mapped:
+            self._bind("contract")
+            return
+        is_needed = not (self._has("strike") and (self._has("option_type") or headers.last_resorts("option_type")))
+        if self.source.is_stream and not is_needed:
+            return
+        likely = [*headers.candidates("contract"), *headers.last_resorts("contract")]
+        for at in likely + (headers.candidates("underlying") if is_needed else []):
+            if not arrow.is_text(self.types[at]):
+                continue
+            held = [text for text in likeness.texts_of(self._head(at))[:50] if is_symbol(text)]
+            if held or (is_needed and not len(self._head(at))):
+                self.positions["contract"] = at
+                # Market data may be keyed by the whole symbol, which is then the underlying as well.
+                if is_needed or (self._market and not any(map(self._market.knows, held))):
+                    headers.claim(at)
+                return
+
+    def _excuse_hedges(self) -> None:
+        """A book of nothing but hedges needs no columns for what they do without."""
+        at = self.positions.get("option_type")
+        if not self._missing or at is None or not arrow.is_text(self.types[at]) or not len(self._head(at)):
+            return
+        unneeded = set(self._missing)
+        with reading(self.source.name):
+            for piece in filter(None, self.scan([at])):
+                for text in filter(
+                    None, arrow.distinct_texts(piece[at])[1] if piece[at].null_count < len(piece[at]) else ["?"]
+                ):
+                    unneeded &= NOT_NEEDED.get(words.meaning(self.vocabulary["option_type"].words, text), set())
+                if not unneeded:
+                    return
+        self._missing = [name for name in self._missing if name not in unneeded]
+        self.positions |= {
+            name: self._add(name, Extra(float("nan")))
+            for name in sorted({"maturity" if x == "expiry" else x for x in unneeded})
+        }
 
     def _bind_time(self) -> None:
         headers, valuation = self._headers, self._options.valuation_date
@@ -132,6 +251,13 @@ class Binding:
         days = headers.candidates("days_to_maturity")
         valuations = headers.candidates("valuation_date")
 
+        if given := [name for name in _TIMES if name in self._set]:
+            self.overruled += [*expiries, *spans, *days]
+            at = self._add(given[0], Extra(self._set[given[0]]))
+            spans, days, expiries = ([at] * (name == given[0]) for name in _TIMES)
+        elif "contract" in self.positions and not (expiries or spans or days):
+            expiries = [self._add("expiry", Extra(None, "expiry"))]
+
         if expiries and (valuation or valuations):
             self.positions["expiry"] = self._choose("expiry", expiries)
             if not valuation:
@@ -143,7 +269,7 @@ class Binding:
             ruled_out = f", not from {self._show(spans + days)}" if spans or days else ""
             self.notes.choices.append(f"maturity is counted to the expiry, {self._options.day_count}{ruled_out}")
         elif spans or days:
-            if ("maturity" in headers.mapped) != ("days_to_maturity" in headers.mapped):
+            if not given and ("maturity" in headers.mapped) != ("days_to_maturity" in headers.mapped):
                 spans, days = (spans, []) if "maturity" in headers.mapped else ([], days)
             position = self._choose("maturity", spans + days)
             self.positions["maturity" if position in spans else "days_to_maturity"] = position
@@ -169,12 +295,13 @@ class Binding:
         if not (arrow.is_text(kind) or pa.types.is_integer(kind)):
             return dates.is_temporal(kind)
         with reading(self.source.name):
-            pieces = (piece[position] for piece in self.scan([position], _PEEK_ROWS) if piece)
+            pieces = (piece[position] for piece in self.scan([position], HEAD_ROWS) if piece)
             return next((verdict for verdict in map(dates.mostly_dates, pieces) if verdict is not None), False)
 
     def _bind_forward(self) -> None:
-        if self._has("forward") and not self._in_market("spot"):
+        if "forward" in self._set or (self._has("forward") and not self._in_market("spot") and "spot" not in self._set):
             discounting = "discount_factor" if self._has("discount_factor") or not self._has("rate") else "rate"
+            discounting = "rate" if "rate" in self._set and "discount_factor" not in self._set else discounting
             self._bind("forward")
             self._bind(discounting, required=True)
             if unused := [
@@ -189,18 +316,18 @@ class Binding:
             self.notes.choices.append(f"spot and rate are used, not {' or '.join(unused)}")
 
     def _write_notes(self) -> None:
-        notes = self.notes
+        notes, bound = self.notes, {*self.positions, *self.joined}
         notes.mapped.update({name: self.names[at] for name, at in self.positions.items() if self.names[at] != name})
         notes.joined.extend(self.joined)
-        bound = {*self.positions, *self.joined}
-        for name, column in BOOK_INPUTS.items():
+        for name, column in self.vocabulary.items():
             if column.default is not None and name not in bound and (name != "dividend_yield" or "spot" in bound):
                 notes.defaults[name] = column.default
-        for name in (*notes.defaults, "side", "exercise"):
-            if name not in bound and (hint := self._headers.hinted(name)):
-                notes.warnings.append(
-                    f"{hint!r} is not an input; if it is {name}, give {self._headers.advice(name, hint)}"
-                )
+        if (contracts := self.contracts()) and contracts.gives:
+            notes.choices.append(f"the symbols in {contracts.label!r} give {', '.join(contracts.gives)}")
+        for name, factor in self._options.scales.items():
+            read = name in bound and name not in self._set
+            if factor != 1 and not read and not (self._market and name in self._market.read):
+                notes.warnings.append(f"the scale of {name} has no effect, since no column is read as {name}")
         if self._market is None:
             return
         theirs = self._market.notes
@@ -209,40 +336,34 @@ class Binding:
             notes.choices.append(f"columns mapped in the market data: {pairs}")
         notes.choices.extend(f"in the market data, {choice}" for choice in theirs.choices)
         notes.warnings.extend(theirs.warnings)
+        notes.doubts.extend(theirs.doubts)
         if set(MODEL) & set(self.joined):
-            for name in sorted({"theta", "rho"} & set(self.positions)):
+            for name in sorted({"theta", "rho"} & set(self.positions) - set(self._set)):
                 notes.warnings.append(f"the market data has no {name}, so the book's is the model's; is it a greek?")
 
     def _missing_error(self) -> InputError:
-        guesses = {name: self._headers.likeliest(name) for name in self._missing}
-        if "option_type" in guesses:
-            guesses["option_type"] = self._column_of_option_types() or guesses["option_type"]
-        others = {
-            "maturity": "an expiry with a valuation date can stand for maturity",
-            "expiry": "a maturity in years can stand for expiry",
-            "spot": "forward can stand for spot",
-            "discount_factor": "rate can stand for discount_factor",
-            "underlying": "underlying is the key into the market data",
-        }
-        advice = [others[name] for name in guesses if name in others]
+        guesses: dict[str, str | None] = {}
+        for name in self._missing:
+            guesses[name] = self._headers.likeliest(name, guesses.values())
+        advice = [_STANDS_FOR[name] for name in guesses if name in _STANDS_FOR]
+        if "strike" in guesses:
+            column, texts = (
+                self.vocabulary["contract"],
+                [at for at in range(self.width) if arrow.is_text(self.types[at])],
+            )
+            for at in [at for at in texts if self._fits(column, at)][:1]:
+                advice.insert(
+                    0,
+                    f"{self.names[at]!r} holds option symbols, which "
+                    f"{self._headers.advice('contract', self.names[at])} reads",
+                )
         if from_market := [name for name in guesses if name in GIVES]:
             if self._market is None:
-                advice.append(f"a market file (--market) can give {', '.join(from_market)}")
+                advice.append(f"a market file (--market) or --set NAME=VALUE can give {', '.join(from_market)}")
             else:
-                advice.append(f"the columns of {self._market.name} are {listing(self._market.headers.names)}")
-                guesses |= {name: self._market.headers.likeliest(name) or guesses[name] for name in from_market}
+                advice.append(f"the columns of {self._market.name} are {listing(self._market.columns)}")
+                guesses |= {name: self._market.guesses[name] or guesses[name] for name in from_market}
         return self._headers.missing(guesses, f" Note: {'; '.join(advice)}." if advice else "")
-
-    def _column_of_option_types(self) -> str | None:
-        copies, readable = Counter(self.names), (pa.string(), pa.large_string(), pa.string_view())
-        texts = [at for at, kind in enumerate(self.types) if arrow.value_type(kind) in readable]
-        texts = [at for at in texts if copies[self.names[at]] == 1 and at < len(self.source.schema)]
-        with reading(self.source.name):
-            for at, column in next(filter(None, self.scan(texts, _PEEK_ROWS)), {}).items():
-                held = set(arrow.distinct_texts(column)[1]) - {""}
-                if held and all(words.meaning(BOOK_INPUTS["option_type"].words, text) for text in held):
-                    return self.names[at]
-        return None
 
     def _show(self, positions: Sequence[int]) -> str:
         return " or ".join(repr(self.names[at]) for at in positions)

@@ -13,7 +13,7 @@ from hestonbatch._market.market import Market
 from hestonbatch._market.options import InputOptions
 from hestonbatch._tables.formats import open_source
 from hestonbatch._tables.frames import Wanted
-from hestonbatch._tables.headers import key, known_keys
+from hestonbatch._tables.headers import Sought, key, keys_of, known_keys
 from hestonbatch._tables.sources import Source
 
 
@@ -43,5 +43,14 @@ def open_book(
 
     `constants` are the partition values of a file in a dataset: inputs, but not columns of the output.
     """
-    opened = open_source(source, "the book", known_keys(INPUTS, options.columns), options.encoding)
-    return Book(opened, make_plan(Binding(opened, options, market, constants or {}), options, market, greeks))
+    opened = open_source(source, "the book", sought(options), options.encoding)
+    plan = make_plan(Binding(opened, options, market, constants or {}), options, market, greeks)
+    opened.forget_head()
+    return Book(opened, plan)
+
+
+def sought(options: InputOptions) -> Sought:
+    marks = keys_of(INPUTS, options.columns, ("strike", "option_type", "contract", "quantity"))
+    return Sought(
+        known_keys(INPUTS, options.columns), marks, sheet=options.sheet, sheet_advice="choose one with --sheet NAME"
+    )

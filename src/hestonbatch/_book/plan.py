@@ -1,21 +1,32 @@
 """A book's plan: from a batch of its rows to pricing's inputs, and from the prices to the output's rows."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 
 from hestonbatch._book import output_columns
-from hestonbatch._declarations.inputs import CALL, INPUTS, MODEL
+from hestonbatch._book.binding import Extra
+from hestonbatch._book.contracts import Contracts
+from hestonbatch._book.evidence import Evidence, Examiner, note
+from hestonbatch._book.symbols import Symbols
+from hestonbatch._declarations.inputs import CALL, INPUTS, LONG, MODEL, SHORT, STOCK
 from hestonbatch._errors import InputError
 from hestonbatch._market.market import Market
-from hestonbatch._pricing.rows import Floats, Mask, Messages, Priced, Rows
+from hestonbatch._pricing.hedges import spared
+from hestonbatch._pricing.rows import Codes, Floats, Messages, Priced, Rows
 from hestonbatch._tables import arrow, words
+from hestonbatch._tables.arrow import Indices
 from hestonbatch._tables.date_text import FIRST_COMPACT, LAST_COMPACT
 from hestonbatch._tables.dates import DateReader, Moments, days_between
+from hestonbatch._tables.likeness import means_the_same, texts_of
 from hestonbatch._tables.notes import Notes
 from hestonbatch._tables.numbers import NumberReader
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -26,6 +37,7 @@ class Prepared:
     currency: pa.Array | None
     underlying: pa.Array | None
     """Both are dictionary arrays of trimmed strings, with nulls in the indices. Entries may repeat or be unused."""
+    evidence: Evidence
 
 
 @dataclass(frozen=True)
@@ -42,23 +54,32 @@ class Plan:
     greeks: bool
 
     width: int
-    """The number of the book's own columns. Positions from here on are those of `constants`."""
-    constants: tuple[str | None, ...]
+    """The number of the book's own columns. Positions from here on are those of `extras`."""
+    extras: tuple[Extra, ...]
     positions: Mapping[str, int]
-    """The column of each input that is read from the book."""
+    """The column of each input that is not joined."""
+    used_headers: tuple[str, ...]
     labels: Mapping[str, str]
     numbers: Mapping[str, NumberReader]
     dates: Mapping[str, DateReader]
     valuation: Moments | None
+    contracts: Contracts | None
     market: Market | None
     joined: tuple[str, ...]
     retyped: tuple[str, ...]
     """The inputs whose text is replaced in the output by what it was read as."""
+    in_folders: Mapping[str, str | None]
+    """What a partition's name says of an input that the file holds too."""
+    examiner: Examiner
+
+    @property
+    def inputs(self) -> set[str]:
+        return {*self.positions, *self.joined}
 
     @property
     def shared_models(self) -> bool:
-        """Whether the whole model comes from the market data."""
-        return self.positions.keys().isdisjoint((*MODEL, "vol_risk_premium"))
+        """Whether no parameter of the model is a column of the book."""
+        return all(self.positions.get(name, self.width) >= self.width for name in (*MODEL, "vol_risk_premium"))
 
     def prepare(self, batch: pa.RecordBatch) -> Prepared:
         """Read a batch of `Book.batches`. A fault of a row goes into `rows.rejected`."""
@@ -73,70 +94,125 @@ class Plan:
         return pa.RecordBatch.from_arrays([*prepared.table.columns, *results], schema=self.output_schema)
 
     def _prepare(self, batch: pa.RecordBatch) -> Prepared:
-        size = batch.num_rows
-        rejected = Messages(size)
-        kept = batch.columns
+        size, kept = batch.num_rows, batch.columns
+        rejected, blanks, unknown = Messages(size), Messages(size), Messages(size)
+        given, symbols = self._columns(kept, rejected)
+        types = np.full(size, CALL, np.int8)  # quotes of volatilities need no type
+        if "option_type" in given:
+            types = words.read(
+                INPUTS["option_type"].words, given["option_type"], self.labels["option_type"], unknown, blanks
+            )
+
+        def needed(name: str, read: Callable[[Messages], Value]) -> Value:
+            """What `read` gives, with its faults for the rows that need the input."""
+            if (but := spared(types, name)) is None:
+                return read(rejected)
+            value = read(faults := Messages(size))
+            rejected.extend(faults, but=but)
+            return value
+
+        if "exercise" in given:
+            needed(
+                "exercise", partial(words.read, INPUTS["exercise"].words, given["exercise"], self.labels["exercise"])
+            )
+        texts = {name: arrow.trimmed(given[name]) for name in ("underlying", "currency") if name in given}
+        places = self.market.locate(texts["underlying"], rejected) if self.market else None
+        numbers = {name: needed(name, partial(reader.read, given[name])) for name, reader in self.numbers.items()}
+        moments = {name: needed(name, partial(reader.read, given[name])) for name, reader in self.dates.items()}
+        for name in self.retyped:
+            parsed = self.dates[name].to_arrow(moments[name]) if name in moments else arrow.from_floats(numbers[name])
+            kept[self.positions[name]] = parsed
+        maturity = numbers["maturity"] = needed("maturity", partial(self._maturity, numbers, moments))
+        rejected.extend(unknown)
+
+        if self.contracts and symbols:
+            differing = self.contracts.contradictions(
+                symbols, types, numbers["strike"], moments.get("expiry"), texts.get("underlying")
+            )
+            for name, rows in differing.items():
+                self._reject_contradiction(name, np.flatnonzero(rows), given["contract"], rejected)
+            if "option_type" in self.contracts.gives and self.positions.get("multiplier", 0) >= self.width:
+                numbers["multiplier"] = np.where(
+                    types == STOCK, 1.0, numbers["multiplier"]
+                )  # it was set for the options
+        shown = dict(numbers)
+        if "side" in given:
+            sides = words.read(INPUTS["side"].words, given["side"], self.labels["side"], rejected, blanks)
+            numbers["quantity"] = self._signed(sides, numbers.get("quantity"), rejected)
+        is_dated = types != STOCK
+        rejected.extend(blanks, but=is_dated & (maturity < 0))  # an expired row may have blanks
+        if self.market and places is not None:
+            for name, (values, faults) in self.market.numbers(self.joined, places, maturity).items():
+                shown[name] = numbers[name] = values
+                rejected.extend(faults, but=spared(types, name))
+            if "currency" in self.joined:
+                texts["currency"] = self.market.currencies(places)
+
+        for field in list(self.table_schema)[self.width :]:
+            column = (
+                arrow.from_floats(shown[field.name])
+                if field.name in shown
+                else texts.get(field.name, given.get(field.name))
+            )
+            kept.append(arrow.plain(column))
+        evidence = self.examiner.examine(numbers, moments.get("expiry"), is_dated, self.year_basis)
+        if self.contracts and symbols and "contract" in self.examiner.headers:
+            note(evidence, "adjusted", self.contracts.adjusted(symbols))
+        if "set multiplier" in self.examiner.headers:
+            note(evidence, "multiplied stock", ~is_dated & (numbers["multiplier"] != 1))
+        return Prepared(
+            Rows(types, numbers, rejected or None, self.labels, self.shared_models),
+            pa.RecordBatch.from_arrays(kept, schema=self.table_schema),
+            texts.get("currency"),
+            texts.get("underlying"),
+            evidence,
+        )
+
+    def _columns(self, kept: list[pa.Array], rejected: Messages) -> tuple[dict[str, pa.Array], Symbols | None]:
+        """The column of each input. A text file's last column, of what is wrong with each line, leaves `kept`."""
         given = {
-            name: kept[at] if at < self.width else arrow.repeat(self.constants[at - self.width], size)
+            name: kept[at] if at < self.width else arrow.constant(self.extras[at - self.width].value, rejected.size)
             for name, at in self.positions.items()
         }
-        if len(kept) > self.width:  # a text file adds a column of what is wrong with each line
+        if len(kept) > self.width:
             faults = kept.pop()
             arrow.reject_with(faults, rejected)
             # Such a line's numbers may have slipped a column. Written out, they would pass if priced again.
             given |= {name: arrow.blanked(given[name], faults) for name in self.retyped}
+        for name, said in self.in_folders.items():
+            if not all(means_the_same(INPUTS[name], text, said or "") for text in texts_of(given[name])):
+                raise InputError(
+                    f"{self.source}: column {self.labels[name]!r} disagrees with its folder, which says {said!r}"
+                )
+        if self.contracts is None:
+            return given, None
+        symbols, terms = self.contracts.read(given["contract"], rejected)
+        return given | terms, symbols
 
-        if "exercise" in given:
-            words.read(INPUTS["exercise"].words, given["exercise"], self.labels["exercise"], rejected)
-        texts = {name: arrow.trimmed(given[name]) for name in ("underlying", "currency") if name in given}
-        places = self.market.locate(texts["underlying"], rejected) if self.market else None
-        numbers = {name: reader.read(given[name], rejected) for name, reader in self.numbers.items()}
-        moments = {name: reader.read(given[name], rejected) for name, reader in self.dates.items()}
-
-        for name in self.retyped:
-            parsed = self.dates[name].to_arrow(moments[name]) if name in moments else arrow.from_floats(numbers[name])
-            kept[self.positions[name]] = parsed
-
-        maturity = numbers["maturity"] = self._maturity(numbers, moments, rejected)
-        expired = maturity < 0
-        is_call = (
-            words.read(INPUTS["option_type"].words, given["option_type"], self.labels["option_type"], rejected, expired)
-            == CALL
-        )
-        if "side" in given:
-            numbers["quantity"] = self._signed(given["side"], numbers.get("quantity"), rejected, expired)
-        if self.market and places is not None:
-            numbers |= self.market.numbers(self.joined, places, maturity, rejected)
-            if "currency" in self.joined:
-                texts["currency"] = self.market.currencies(places)
-
-        for name in self.table_schema.names[self.width :]:
-            kept.append(texts[name].dictionary_decode() if name in texts else arrow.from_floats(numbers[name]))
-        return Prepared(
-            Rows(is_call, numbers, rejected or None, self.labels, self.shared_models),
-            pa.RecordBatch.from_arrays(kept, schema=self.table_schema),
-            texts.get("currency"),
-            texts.get("underlying"),
-        )
+    def _reject_contradiction(self, name: str, rows: Indices, contracts: pa.Array, rejected: Messages) -> None:
+        if len(rows):
+            symbols = arrow.plain(contracts).take(arrow.from_numpy(rows, pa.int64())).to_pylist()
+            rule = f"it contradicts {self.labels[name]}"
+            rejected.add(rows, [f"{self.labels['contract']} is {arrow.quoted(text)}: {rule}" for text in symbols])
 
     def _maturity(self, numbers: dict[str, Floats], moments: Mapping[str, Moments], rejected: Messages) -> Floats:
         if "expiry" in moments:
+            # An option whose expiry is given as a midnight lives through that day.
             valuation = self.valuation or moments["valuation_date"]
-            return days_between(valuation, moments["expiry"], rejected) / self.year_basis
+            return days_between(valuation, moments["expiry"].midnights_as_dates(), rejected) / self.year_basis
         if "days_to_maturity" in numbers:
             return numbers.pop("days_to_maturity") / self.year_basis
         _reject_compact_dates(numbers["maturity"], self.labels["maturity"], rejected)
         return numbers["maturity"]
 
-    def _signed(self, side: pa.Array, quantity: Floats | None, rejected: Messages, expired: Mask) -> Floats:
-        sign = words.read(INPUTS["side"].words, side, self.labels["side"], rejected, expired).astype(np.float64)
+    def _signed(self, sides: Codes, quantity: Floats | None, rejected: Messages) -> Floats:
+        """Short is short whatever the quantity's sign, as brokers write it both ways. Long and negative is neither."""
         if quantity is None:
-            return sign
-        # Short and −5 may mean five sold, or a short position that was reduced.
-        negative = np.flatnonzero(quantity < 0)
-        rule = f"it must not be negative, since {self.labels['side']} gives its sign"
+            return np.where(sides == SHORT, -1.0, 1.0)
+        negative = np.flatnonzero((quantity < 0) & (sides == LONG))
+        rule = f"it must not be negative, since {self.labels['side']} says long"
         rejected.add(negative, [f"{self.labels['quantity']} is {q:.15g}: {rule}" for q in quantity[negative]])
-        return sign * quantity
+        return np.where(sides == SHORT, -abs(quantity), quantity)
 
 
 def _reject_compact_dates(maturity: Floats, label: str, rejected: Messages) -> None:

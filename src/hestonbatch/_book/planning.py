@@ -1,4 +1,4 @@
-"""Making a book's plan: check its inputs' types, settle how their text is read, and lay out the output."""
+"""Making a book's plan: settle how its text is read, and lay out the output."""
 
 from datetime import datetime
 
@@ -6,35 +6,43 @@ import pyarrow as pa
 
 from hestonbatch._book import output_columns
 from hestonbatch._book.binding import Binding
+from hestonbatch._book.contracts import TERMS
+from hestonbatch._book.evidence import Examiner
 from hestonbatch._book.plan import Plan
+from hestonbatch._declarations.column import Kind
 from hestonbatch._errors import InputError
 from hestonbatch._market.market import Market
 from hestonbatch._market.options import InputOptions
 from hestonbatch._tables import dates
 from hestonbatch._tables.dates import DateReader, Moments
-from hestonbatch._tables.readers import make_readers
+from hestonbatch._tables.readers import Found, Readers, make_readers
 
 
 def make_plan(binding: Binding, options: InputOptions, market: Market | None, greeks: bool) -> Plan:
-    source, positions = binding.source, binding.positions
-    found = binding.found()
-    labels = {name: each.label for name, each in found.items()}
-    number_readers, date_readers = make_readers(source, found, binding.scan, options, binding.notes)
-    _check_zones(source.name, date_readers, options)
+    source, positions, width = binding.source, binding.positions, binding.width
+    found, contracts = binding.found(), binding.contracts()
+    readers = make_readers(source, found, binding.scan, options, binding.notes)
+    _check_zones(source.name, readers.dates, options)
 
-    width = len(source.schema)
-    parsed = {name: pa.float64() for name, reader in number_readers.items() if not reader.percent}
-    parsed |= {name: reader.type for name, reader in date_readers.items() if reader.type is not None}
+    parsed = {name: pa.float64() for name, reader in readers.numbers.items() if not reader.converts}
+    parsed |= {name: reader.type for name, reader in readers.dates.items() if reader.type is not None}
     retyped = {name: kind for name, kind in parsed.items() if source.delimiter and positions[name] < width}
 
-    derived = [name for name, reader in number_readers.items() if reader.percent]
+    # The output shows every input that the book's own columns do not, so that a row can be audited alone.
+    derived = [name for name, reader in readers.numbers.items() if reader.converts]
+    derived += [*(contracts.gives if contracts else ()), *(name for name in options.constants if name in positions)]
+    derived = [
+        name for name in derived if name != "days_to_maturity" and (name != "expiry" or name not in options.constants)
+    ]
+    labels = {name: each.label for name, each in found.items()}
     if "maturity" not in positions:
         derived.append("maturity")
-        labels["maturity"] = (
-            f"maturity (from {binding.names[positions['expiry' if date_readers else 'days_to_maturity']]})"
-        )
+        labels["maturity"] = f"maturity (from {found['expiry' if 'expiry' in found else 'days_to_maturity'].header})"
     labels |= {name: f"{name} (from the market data)" for name in binding.joined}
-    added = [pa.field(name, pa.string() if name == "currency" else pa.float64()) for name in derived + binding.joined]
+    added = [
+        pa.field(name, TERMS.get(name, pa.float64() if binding.vocabulary[name].kind.is_number else pa.string()))
+        for name in dict.fromkeys(derived + binding.joined)
+    ]
     results = output_columns.result_fields(greeks)
     fields = _input_fields(binding, {positions[name]: kind for name, kind in retyped.items()}, [*added, *results])
 
@@ -47,16 +55,39 @@ def make_plan(binding: Binding, options: InputOptions, market: Market | None, gr
         year_basis=options.year_basis,
         greeks=greeks,
         width=width,
-        constants=binding.constants,
+        extras=tuple(binding.extras),
         positions=positions,
+        used_headers=tuple(binding.names[at] for at in (*positions.values(), *binding.overruled)),
         labels=labels,
-        numbers=number_readers,
-        dates=date_readers,
+        numbers=readers.numbers,
+        dates=readers.dates,
         valuation=None if options.valuation_date is None else Moments.of([options.valuation_date]),
+        contracts=contracts,
         market=market,
         joined=tuple(binding.joined),
         retyped=tuple(retyped),
+        in_folders={n: x for n, x in binding.repeated_partitions().items() if not pa.types.is_duration(found[n].type)},
+        examiner=_examiner(found, readers, options),
     )
+
+
+def _examiner(found: dict[str, Found], readers: Readers, options: InputOptions) -> Examiner:
+    settled = {*options.scales, *options.constants}
+    settled |= {name for name, each in found.items() if pa.types.is_duration(each.type)}
+    settled |= {name for name, reader in readers.numbers.items() if reader.percent}
+    settled |= {"strike"} if {"spot", "forward"} & options.scales.keys() else set()
+    settled |= {"expiry"} if options.time_zone else set()
+    settled |= {"contract"} if "underlying" in (*options.columns, *options.constants) else set()
+    headers = {name: each.header for name, each in found.items() if name not in settled}
+    if "maturity" not in options.scales:
+        headers["time"] = next(
+            each.header
+            for name, each in found.items()
+            if each.column.kind in (Kind.YEARS, Kind.DAYS) or name == "expiry"
+        )
+    if options.constants.get("multiplier", 1) != 1 and "multiplier" not in options.scales:
+        headers["set multiplier"] = ""
+    return Examiner(headers, isinstance(options.valuation_date, datetime))
 
 
 def _check_zones(source: str, readers: dict[str, DateReader], options: InputOptions) -> None:

@@ -2,13 +2,13 @@
 
 import argparse
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 from hestonbatch._declarations.option import REQUIRED, Options
 from hestonbatch._storage.machine import exists
 
 
-def add_flags(parser: argparse.ArgumentParser, options: type[Options]) -> None:
+def add_flags(parser: argparse.ArgumentParser, options: type[Options], typed: list[str]) -> None:
     """Flags that are not given are left out of the result. A group of options is headed by its class's docstring."""
     groups: dict[str | None, argparse._ActionsContainer] = {options.__doc__: parser}
     for name, option in options.declared().items():
@@ -25,6 +25,17 @@ def add_flags(parser: argparse.ArgumentParser, options: type[Options]) -> None:
             group.add_argument(*option.flags, help=words, **settings, **option.values.argparse)
         else:
             group.add_argument(name, metavar=option.flags[0], help=words)
+    if lists := [each.flags[-1] for each in options.declared().values() if "nargs" in each.values.argparse]:
+        refuse = parser.error
+
+        def with_advice(message: str) -> NoReturn:
+            swallowed = "required" in message and any(flag in typed for flag in lists)
+            refuse(
+                message
+                + f"; {' and '.join(lists)} takes all the names that follow it, so put the files first" * swallowed
+            )
+
+        vars(parser)["error"] = with_advice
 
 
 def spread_pairs(words: list[str], commands: Mapping[str, type[Options]]) -> list[str]:

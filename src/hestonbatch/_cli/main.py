@@ -4,6 +4,7 @@ import argparse
 import logging
 import os
 import sys
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
 from importlib import import_module
@@ -15,7 +16,7 @@ from hestonbatch._commands.compare.options import CompareOptions
 from hestonbatch._commands.run.options import RunOptions
 from hestonbatch._commands.stress.options import StressOptions
 from hestonbatch._declarations.option import Options
-from hestonbatch._errors import EngineError, InputError
+from hestonbatch._errors import DoubtWarning, EngineError, InputError
 from hestonbatch._storage.stopping import stop_on_signals
 from hestonbatch._version import __version__
 
@@ -76,16 +77,16 @@ def _dispatch(argv: Sequence[str] | None) -> int:
         "--version", action=_Version, nargs=0, default=argparse.SUPPRESS, help="show the version and the kernel build"
     )
     parsers = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command", required=True)
+    typed = spread_pairs(
+        list(sys.argv[1:] if argv is None else argv), {name: c.options for name, c in COMMANDS.items()}
+    )
     for name, (options, words, attention) in COMMANDS.items():
         own = parsers.add_parser(
             name, help=words, description=options.__doc__, epilog=_EXIT_CODES.format(attention), **style
         )
-        add_flags(own, options)
+        add_flags(own, options, typed)
         own.add_argument("-v", "--verbose", action="store_true", help="log each step to standard error")
 
-    typed = spread_pairs(
-        list(sys.argv[1:] if argv is None else argv), {name: c.options for name, c in COMMANDS.items()}
-    )
     arguments, unknown = parser.parse_known_args(typed)
     texts = vars(arguments)
     name, level = texts.pop("command"), logging.INFO if texts.pop("verbose") else logging.WARNING
@@ -114,7 +115,7 @@ class _Version(argparse.Action):
 
 class _Lines(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        level = "" if record.levelno < logging.WARNING else f"{record.levelname.lower()}: "
+        level = "" if record.levelno < logging.WARNING else f"{getattr(record, 'label', record.levelname.lower())}: "
         with suppress(AttributeError, ValueError):
             if sys.stderr.isatty():
                 sys.stderr.write("\r\x1b[K")  # over the progress bar
@@ -128,7 +129,8 @@ def _logging_to_stderr(level: int) -> Iterator[None]:
     log.addHandler(handler)
     log.setLevel(level)
     try:
-        yield
+        with warnings.catch_warnings(action="ignore", category=DoubtWarning):  # they are logged too
+            yield
     finally:
         log.removeHandler(handler)
         log.setLevel(before)

@@ -1,18 +1,21 @@
 """`hestonbatch.price`: a frame in, and the same kind of frame out."""
 
-import logging
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, Protocol, TypeVar
 
 import pyarrow as pa
 
 from hestonbatch._book.book import open_book, possible_inputs
+from hestonbatch._book.evidence import Evidence, merge
 from hestonbatch._book.plan import Plan
+from hestonbatch._book.review import review
 from hestonbatch._declarations.option import Arguments, Option, Values, documented
 from hestonbatch._errors import InputError
+from hestonbatch._job.doubts import log, tell_doubts
+from hestonbatch._job.options import DoubtOptions
 from hestonbatch._market.market import load_market
 from hestonbatch._market.options import InputOptions
 from hestonbatch._pricing.engine import price_rows
@@ -22,10 +25,9 @@ from hestonbatch._tables.frames import FRAMES, Wanted, frame_source, is_a, polar
 Frame = TypeVar("Frame")
 
 _CHUNK_ROWS = 1 << 17
-_log = logging.getLogger("hestonbatch")
 
 
-class PriceOptions(InputOptions, GreekOptions):
+class PriceOptions(InputOptions, GreekOptions, DoubtOptions):
     pass
 
 
@@ -63,13 +65,31 @@ def price(frame: Any, options: PriceOptions) -> Any:
     book = open_book(frame_source(frame, "the book", wanted), options, load_market(options), greeks=options.greeks)
     plan = book.plan
     for warning in plan.notes.warnings + plan.notes.renamed:
-        _log.warning("%s", warning)
+        log.warning("%s", warning)
     for choice in plan.notes.choices:
-        _log.info("%s", choice)
+        log.info("%s", choice)
+    tell_doubts(plan.notes.doubts + review(book.source, plan, options), strict=options.strict)
 
+    def judge(evidence: Evidence, *, whole_book: bool = True) -> None:
+        doubts = [
+            each
+            for each in plan.examiner.judge(evidence, whole_book=whole_book)
+            if (each.kind, each.column) not in told
+        ]
+        told.update((each.kind, each.column) for each in doubts)
+        tell_doubts(doubts, strict=options.strict)
+
+    told: set[tuple[str, str | None]] = set()
     if is_a(frame, "polars", "LazyFrame"):
-        return _price_lazily(frame, wanted, plan, settings)
-    batches = _priced(book.source.batches(_CHUNK_ROWS), plan, settings)
+        if options.strict:  # the query runs once more, since nothing could stop it as a whole later
+            evidence: Evidence = {}
+            for batch in book.source.batches(_CHUNK_ROWS):
+                merge(evidence, plan.prepare(batch).evidence)
+            judge(evidence)
+        return _price_lazily(
+            frame, wanted, plan, settings, (lambda _: None) if options.strict else partial(judge, whole_book=False)
+        )
+    batches = _priced(book.source.batches(_CHUNK_ROWS), plan, settings, judge)
     if isinstance(frame, pa.RecordBatchReader):
         return pa.RecordBatchReader.from_batches(plan.output_schema, batches)
     table = pa.Table.from_batches(batches, plan.output_schema)
@@ -80,16 +100,23 @@ def price(frame: Any, options: PriceOptions) -> Any:
     return (_extend_polars if is_a(frame, "polars", "DataFrame") else _extend_pandas)(frame, table, plan)
 
 
-def _priced(batches: Iterable[pa.RecordBatch], plan: Plan, settings: Settings) -> Iterator[pa.RecordBatch]:
+def _priced(
+    batches: Iterable[pa.RecordBatch], plan: Plan, settings: Settings, judge: Callable[[Evidence], None]
+) -> Iterator[pa.RecordBatch]:
+    evidence: Evidence = {}
     for batch in batches:
         prepared = plan.prepare(batch)
+        merge(evidence, prepared.evidence)
         yield plan.assemble(prepared, price_rows(prepared.rows, settings))
+    judge(evidence)
 
 
-def _price_lazily(frame: Any, wanted: Wanted, plan: Plan, settings: Settings) -> Any:
+def _price_lazily(frame: Any, wanted: Wanted, plan: Plan, settings: Settings, judge: Callable[[Evidence], None]) -> Any:
     def price_chunk(chunk: Any) -> Any:
         batches = filter(len, polars_table(chunk, wanted).to_batches(_CHUNK_ROWS))
-        return _extend_polars(chunk, pa.Table.from_batches(_priced(batches, plan, settings), plan.output_schema), plan)
+        return _extend_polars(
+            chunk, pa.Table.from_batches(_priced(batches, plan, settings, judge), plan.output_schema), plan
+        )
 
     empty = sys.modules["polars"].DataFrame(schema=frame.collect_schema())
     # Rows are priced independently, so a slice may be taken first. A filter may not: it could be on our columns.

@@ -38,7 +38,7 @@ NOT_NEGATIVE = Limits(0, LARGEST, "it must be 0 or more")
 
 class Words(NamedTuple):
     meanings: Mapping[str, int]
-    """A code that is not 0, by spelling in lower case."""
+    """A code that is not 0, by spelling in lower case and without spaces."""
     rule: str
 
 
@@ -75,3 +75,7 @@ def vocabulary(*columns: Column) -> dict[str, Column]:
 
 def names(text: str) -> tuple[str, ...]:
     return tuple(text.split())
+
+
+def spellings(words: Mapping[int, str]) -> dict[str, int]:
+    return {word: code for code, text in words.items() for word in text.split()}

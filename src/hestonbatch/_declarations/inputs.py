@@ -11,15 +11,31 @@ from hestonbatch._declarations.column import (
     Limits,
     Words,
     names,
+    spellings,
     vocabulary,
 )
 
 MODEL = ("v0", "kappa", "theta", "sigma", "rho")
 
-CALL, PUT = 1, -1
-OPTION_TYPES = dict.fromkeys(names("call c ce"), CALL) | dict.fromkeys(names("put p pe"), PUT)
-SIDES = dict.fromkeys(names("long buy bought l b"), 1) | dict.fromkeys(names("short sell sold s"), -1)
-EUROPEAN = dict.fromkeys(names("european euro eur eu e"), 1)
+CALL, PUT, STOCK, FORWARD = 1, -1, 2, 3
+OPTION_TYPES = spellings(
+    {CALL: "call c ce", PUT: "put p pe", STOCK: "stock share shares equity stk", FORWARD: "forward"}
+)
+LONG, SHORT, SIGNED = 1, -1, 2
+SIDES = spellings(
+    {
+        LONG: "long buy bought l b bot buytoopen buytoclose buytocover bto btc",
+        SHORT: "short sell sold s sld selltoopen selltoclose sellshort shortsell sto stc",
+        SIGNED: "signed",
+    }
+)
+EUROPEAN = spellings({1: "european euro eur eu e"})
+# What a hedge can do without.
+NOT_NEEDED = {
+    STOCK: {"strike", "maturity", "days_to_maturity", "expiry", "valuation_date", "rate", "dividend_yield"},
+    FORWARD: set[str](),
+}
+NOT_NEEDED = {kind: unused | {*MODEL, "vol_risk_premium", "exercise"} for kind, unused in NOT_NEEDED.items()}
 
 VARIANCE = Limits(0, LARGEST, "it is a variance, so it must be 0 or more")
 RATE = Limits(-1, 1, "it must be from -1 to 1. If it is in percent, divide it by 100; otherwise give forward instead")
@@ -35,7 +51,7 @@ INPUTS = vocabulary(
         names("call_put put_call cp_flag cp right option_right opt_type call_or_put"),
         last_resorts=names("type"),
         hints=names("flag kind option is_call w"),
-        words=Words(OPTION_TYPES, "it must be call or put"),
+        words=Words(OPTION_TYPES, "it must be call or put, or else stock or forward"),
     ),
     Column("strike", Kind.MONEY, names("strike_price exercise_price"), hints=names("k x"), limits=NOT_NEGATIVE),
     Column(
@@ -73,7 +89,7 @@ INPUTS = vocabulary(
         "dividend_yield",
         Kind.FRACTION,
         names("dividend_rate div_yield"),
-        hints=names("q div dividend dividends yield foreign_rate"),
+        hints=names("q div dividend dividends yield foreign_rate dy divs borrow repo carry"),
         limits=RATE,
         default=0.0,
         home=EITHER,
@@ -113,7 +129,10 @@ INPUTS = vocabulary(
         "quantity",
         Kind.NUMBER,
         names("qty"),
-        hints=names("position contracts size units lots net_quantity net_qty"),
+        hints=names(
+            "position positions pos contracts size units lots net_quantity net_qty holding holdings notional "
+            "nominal shares amount balance number count quantite cantidad quantidade anzahl menge stück bestand"
+        ),
         limits=FINITE,
         default=1.0,
     ),
@@ -121,7 +140,7 @@ INPUTS = vocabulary(
         "multiplier",
         Kind.NUMBER,
         names("contract_multiplier contract_size"),
-        hints=names("mult lot_size point_value"),
+        hints=names("mult lot_size point_value multiple factor shares_per_contract units_per_contract contract_unit"),
         limits=FINITE,
         default=1.0,
     ),
@@ -129,7 +148,7 @@ INPUTS = vocabulary(
         "side",
         Kind.WORD,
         names("long_short buy_sell"),
-        hints=names("direction b_s l_s"),
+        hints=names("direction b_s l_s action way sense position transaction instruction"),
         words=Words(SIDES, "it must be long, short, buy or sell"),
     ),
     Column(
@@ -140,13 +159,25 @@ INPUTS = vocabulary(
         hints=names("root name asset stock"),
         home=EITHER,
     ),
-    Column("currency", Kind.NAME, names("ccy"), home=EITHER),
+    Column(
+        "currency",
+        Kind.NAME,
+        names("ccy"),
+        hints=names("curr cur crncy denomination währung devise moneda"),
+        home=EITHER,
+    ),
     Column(
         "exercise",
         Kind.WORD,
         names("exercise_style exercise_type option_style"),
-        hints=names("style"),
+        hints=names("style american"),
         words=Words(EUROPEAN, "only European options can be priced"),
+    ),
+    Column(
+        "contract",
+        Kind.NAME,
+        names("contract_symbol option_symbol occ_symbol osi_symbol local_symbol instrument_name option_ticker"),
+        last_resorts=names("symbol ticker instrument security financial_instrument"),
     ),
     Column("tenor", Kind.TENOR, names("tenor_years"), home=Home.MARKET),
 )

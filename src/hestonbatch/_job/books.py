@@ -8,16 +8,20 @@ from typing import Any
 import pyarrow as pa
 
 from hestonbatch._book.book import Book, open_book, possible_inputs
+from hestonbatch._book.evidence import Evidence
 from hestonbatch._book.output_columns import KEPT_PREFIX
 from hestonbatch._book.plan import Plan
+from hestonbatch._book.review import ASSUMED, review
+from hestonbatch._declarations.inputs import BOOK_INPUTS
 from hestonbatch._errors import InputError
 from hestonbatch._job.engines import LocalEngine
-from hestonbatch._job.parts import Part
+from hestonbatch._job.parts import Dataset, Part, inherited_partitions
 from hestonbatch._job.skeleton import Job
 from hestonbatch._market.market import Market, load_market
 from hestonbatch._market.options import InputOptions
 from hestonbatch._tables.frames import frame_source
-from hestonbatch._tables.headers import key
+from hestonbatch._tables.headers import Headers, flag_text, key
+from hestonbatch._tables.notes import Doubt
 from hestonbatch._tables.parquet_output import rows_at_a_time
 
 # Opening a small file is a good share of its cost, so that many are opened once only. Memory stays bounded.
@@ -80,6 +84,7 @@ class Books:
         self.parts, self.reader = dataset.parts, Reader(options, market, greeks, job.options.chunk_rows)
         self.layouts: list[tuple[Part, Plan]] = []
         """The first part with each set of columns and of partitions."""
+        self._notes = job.notes
         self._open: dict[int, Book] = {}
         is_input, groups = possible_inputs(options), {key(name.removeprefix(KEPT_PREFIX)) for name in by}
 
@@ -91,10 +96,18 @@ class Books:
 
         with closing(LocalEngine().map(open_part, self.parts, ahead=64)) as books:
             for part, book in zip(self.parts, books, strict=True):
-                self._add_layout(part, book.plan)
+                if self._is_new_layout(part, book.plan):
+                    self.layouts.append((part, book.plan))
+                    book.plan.notes.doubts.extend(
+                        [*review(book.source, book.plan, options), *_unread_partitions(dataset, book.plan)]
+                    )
                 job.notes.add(book.plan.notes, f"{book.plan.source}: " if dataset.is_folder else "")
                 if not dataset.is_folder or (part.size <= _KEPT_BYTES and len(self._open) < _KEPT_PARTS):
                     self._open[part.index] = book
+
+    def judge(self, evidence: Evidence) -> None:
+        """Add the doubts that all the rows together give rise to."""
+        self._notes.doubts.extend(self.layouts[0][1].examiner.judge(evidence))
 
     def already_open(self, part: Part) -> Book | None:
         return self._open.pop(part.index, None)
@@ -105,16 +118,33 @@ class Books:
     def chunks(self) -> Iterator[tuple[Part, Plan, Chunk]]:
         return ((part, book.plan, chunk) for part, book in self for chunk in self.reader.chunks(part, book))
 
-    def _add_layout(self, part: Part, plan: Plan) -> None:
+    def _is_new_layout(self, part: Part, plan: Plan) -> bool:
         first = self.layouts[0][1] if self.layouts else plan
-        for name in sorted(plan.positions.keys() ^ first.positions.keys()):
+        for name in sorted((plan.positions.keys() ^ first.positions.keys()) - {"contract"}):
             having, lacking = (plan, first) if name in plan.positions else (first, plan)
             raise InputError(
                 f"{having.source} has a column for {name} and {lacking.source} has none; "
                 "the files of a dataset must give the same inputs"
             )
-        if not any(
+        return not any(
             plan.output_schema.equals(other.output_schema) and part.constants.keys() == known.constants.keys()
             for known, other in self.layouts
-        ):
-            self.layouts.append((part, plan))
+        )
+
+
+def _unread_partitions(dataset: Dataset, plan: Plan) -> Iterator[Doubt]:
+    """A file that is named outright takes nothing from the folders that it lies in, as in pyarrow and polars."""
+    if dataset.is_folder or not dataset.root:
+        return
+    values = inherited_partitions(dataset.root.plain().parent)
+    folders = Headers("", list(values), BOOK_INPUTS, {})
+    for name in sorted(ASSUMED.keys() - plan.inputs):
+        for header in [folders.names[at] for at in folders.candidates(name)][:1]:
+            evidence = (
+                f"{dataset.given} lies in the folder {header}={values[header]}, which is not read: {ASSUMED[name][0]}"
+            )
+            remedy = (
+                f"Give the folder, or {flag_text('--set', name, str(values[header]))}; or confirm with --set "
+                f"{name}={ASSUMED[name][1]}"
+            )
+            yield Doubt("unused-column", header, evidence, remedy)

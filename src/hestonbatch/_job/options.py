@@ -1,12 +1,18 @@
 """The options that every command takes. Importing this is cheap."""
 
 from hestonbatch._declarations.option import Option, Options, Recorded
-from hestonbatch._declarations.option_values import PathLike, one_of, output, whole
+from hestonbatch._declarations.option_values import SWITCH, PathLike, one_of, output, whole
 
 BOOK_HELP = "a parquet, Arrow, CSV or TSV file; a folder of them; or a glob in quotes"
 
 
-class JobOptions(Options):
+class DoubtOptions(Options):
+    """the inputs"""
+
+    strict: Option[bool, bool] = Option(SWITCH, "let a doubt stop the job", default=False, recorded=Recorded.IN_SUMMARY)
+
+
+class JobOptions(DoubtOptions):
     """the job"""
 
     summary: Option[PathLike | None, str | None] = Option(

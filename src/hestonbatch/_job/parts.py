@@ -12,12 +12,18 @@ from urllib.parse import unquote
 from hestonbatch._declarations.option import FRAME
 from hestonbatch._errors import InputError
 from hestonbatch._storage.location import Location, Sort
-from hestonbatch._tables.formats import BOOK_SUFFIXES
+from hestonbatch._tables.formats import BOOK_SUFFIXES, PACKED_SUFFIXES
 from hestonbatch._tables.sources import reading
 
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 _RESULT_TAGS = (".priced", ".stress")
 _LISTED = 5
+_TABLE_LOGS = {
+    "_delta_log": "a Delta table",
+    ".hoodie": "a Hudi table",
+    "_spark_metadata": "the output of a Spark stream",
+    "metadata": "an Iceberg table",
+}
 
 
 @dataclass(frozen=True)
@@ -53,7 +59,10 @@ class Dataset:
         """A default output, such as `portfolio.priced.parquet` for the tag "priced"."""
         if not self.root or not self.root.plain().name:
             raise InputError(f"{self.given} has no name to call its output after; give the output's path")
-        return self.root.beside(f"{stem_of(self.root.plain().name)}.{tag}" + ("" if folder else ".parquet"))
+        stem, ending = os.path.splitext(name := stem_of(self.root.plain().name))
+        return self.root.beside(
+            f"{stem_of(stem) if ending.lower() in PACKED_SUFFIXES else name}.{tag}" + ("" if folder else ".parquet")
+        )
 
 
 def find_parts(given: Any, skip: Collection[Location] = ()) -> Dataset:
@@ -72,6 +81,10 @@ def find_parts(given: Any, skip: Collection[Location] = ()) -> Dataset:
     if ".." in steps[len(fixed) :]:
         raise InputError(f"{given}: '..' cannot follow a wildcard")
     root = Location(PurePath(*fixed))
+    above = root
+    while above.is_folder() and ("=" in above.plain().name or above.plain().name == "data"):
+        above = above / ".."
+        _refuse_table(above)
     found = {file.shown: file for file in _matches(root, steps[len(fixed) :], ())} if root.is_folder() else {}
     skipped = {other.real() for other in skip}
     books, warnings = _books_among(
@@ -80,10 +93,10 @@ def find_parts(given: Any, skip: Collection[Location] = ()) -> Dataset:
     if not books:
         raise InputError(f"{given} {'matches' if is_glob else 'holds'} no book: no parquet, Arrow, CSV or TSV file")
 
-    inherited = list(takewhile(lambda name: "=" in name, reversed(root.plain().parts)))[::-1]
+    inherited = inherited_partitions(root.plain())
     names = [PurePosixPath(file.shown.relative_to(root.shown)) for file in books]
     parts = (
-        _part(index, file, str(name), partition_values([*inherited, *name.parent.parts]))
+        _part(index, file, str(name), inherited | partition_values(name.parent.parts))
         for index, (file, name) in enumerate(zip(books, names, strict=True))
     )
     return Dataset(given, root, tuple(parts), True, not is_glob or "**" in given, tuple(warnings))
@@ -92,6 +105,10 @@ def find_parts(given: Any, skip: Collection[Location] = ()) -> Dataset:
 def partition_values(folders: Collection[str]) -> dict[str, str | None]:
     pairs = (folder.split("=", 1) for folder in folders if "=" in folder[1:])
     return {unquote(key): None if value == _NULL_PARTITION else unquote(value) for key, value in pairs}
+
+
+def inherited_partitions(folder: PurePath) -> dict[str, str | None]:
+    return partition_values(list(takewhile(lambda name: "=" in name, reversed(folder.parts)))[::-1])
 
 
 def stem_of(name: str) -> str:
@@ -121,25 +138,38 @@ def _matches(folder: Location, pattern: Sequence[str], ancestors: tuple[PurePath
     if step == "**":
         yield from _matches(folder, rest, ancestors)
         step, rest = "*", pattern
-    for name, is_folder in folder.entries():
-        if name == "_delta_log" and not pattern:
-            raise InputError(f"{folder} is a Delta table, whose files include deleted rows; export it to parquet")
+    entries = folder.entries()
+    _refuse_table(folder, [entry.name for entry in entries])
+    for name, is_folder in entries:
         if not _is_hidden(name) and fnmatchcase(name, step):
             if is_folder:
                 yield from _matches(folder / name, rest, (*ancestors, real))
             elif not rest:
                 yield folder / name
+            else:
+                (folder / name).status()  # it raises for a broken link, which may have been a folder of parts
+
+
+def _refuse_table(folder: Location, names: Collection[str] | None = None) -> None:
+    """The files of a table that keeps a log include deleted and unfinished rows."""
+    for mark, what in _TABLE_LOGS.items():
+        is_there = (names is None or mark in names) and (folder / mark).is_folder()
+        if is_there and (mark != "metadata" or any(".metadata.json" in name for name, _ in (folder / mark).entries())):
+            shown = folder.plain() if names is None else folder
+            raise InputError(f"{shown} is {what}, whose files include deleted rows; export it to parquet")
 
 
 def _books_among(files: list[Location]) -> tuple[list[Location], list[str]]:
     """The files that are parts, and a warning for each kind that is left out."""
     books = [file for file in files if _is_book(file)]
     stems = {file: str(file.shown.with_name(stem_of(file.name))) for file in books}
-    results = {stem + tag for stem in stems.values() for tag in _RESULT_TAGS}
+    sources = {*stems.values(), *(str(folder) for file in books for folder in file.shown.parents)}
+    outputs = {source + tag for source in sources for tag in _RESULT_TAGS}
+    results = {file for file in books if not outputs.isdisjoint([stems[file], *map(str, file.shown.parents)])}
     left_out = {
         "not book files": [file for file in files if file not in stems],
         # Taking a book and its own earlier result would count each position twice.
-        "earlier results of files beside them": [file for file in books if stems[file] in results],
+        "earlier results of files or folders beside them": [file for file in books if file in results],
     }
     warnings = [
         f"left out as {why}: {', '.join(map(str, which[:_LISTED]))}"
@@ -147,7 +177,7 @@ def _books_among(files: list[Location]) -> tuple[list[Location], list[str]]:
         for why, which in left_out.items()
         if which
     ]
-    return [file for file in books if stems[file] not in results], warnings
+    return [file for file in books if file not in results], warnings
 
 
 def _is_book(file: Location) -> bool:

@@ -7,7 +7,6 @@ with start_job(name, options, source, output) as job:    finds the files, refuse
     job.publish(summary, page)                           all outputs appear, or none does
 """
 
-import logging
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -20,6 +19,7 @@ import pyarrow as pa
 from hestonbatch._declarations.option import Recorded
 from hestonbatch._errors import InputError
 from hestonbatch._job.clashes import Named, check_outputs
+from hestonbatch._job.doubts import log, tell_doubts
 from hestonbatch._job.engines import Engine, LocalEngine
 from hestonbatch._job.options import JobOptions
 from hestonbatch._job.parts import Dataset, find_parts
@@ -34,8 +34,6 @@ from hestonbatch._storage.stopping import clean_up_before_signals
 from hestonbatch._tables.notes import Notes
 from hestonbatch._tables.parquet_output import ParquetOutput, stamp_of, stamped
 from hestonbatch._version import __version__
-
-log = logging.getLogger("hestonbatch")
 
 OUTPUT = "the output"
 
@@ -61,7 +59,7 @@ class Job:
     ) -> None:
         self.command, self.options, self.stack = command, options, stack
         self.notes = Notes()
-        self._started, self._clock, self._told = datetime.now(UTC), time.perf_counter(), 0
+        self._started, self._clock, self._told = datetime.now(UTC), time.perf_counter(), (0, 0)
         self._working = self._worked = self._clock
         kernel_build()  # a wrong choice of build is an error before anything is touched
 
@@ -92,10 +90,12 @@ class Job:
         """What each parquet output records of how it was made."""
 
     def tell(self) -> None:
-        """Log the warnings that are new."""
-        for warning in self.notes.warnings[self._told :]:
+        """Tell the user of the warnings and doubts that are new."""
+        warnings, doubts = self._told
+        self._told = len(self.notes.warnings), len(self.notes.doubts)
+        for warning in self.notes.warnings[warnings:]:
             log.warning("%s", warning)
-        self._told = len(self.notes.warnings)
+        tell_doubts(self.notes.doubts[doubts:], strict=self.options.strict)
 
     @contextmanager
     def working(self, threads: int, weights: Sequence[int] | None = None) -> Iterator[Engine]:
@@ -126,7 +126,8 @@ class Job:
             "output": self.destination and str(self.destination),
             "parts": len(self.dataset.parts),
             "inputs": Inputs(notes.mapped, notes.joined, notes.defaults, notes.choices),
-            "warnings": notes.warnings,
+            "warnings": notes.warnings + [doubt.message for doubt in notes.doubts],
+            "doubts": notes.doubts,
             "options": self.options.describe(Recorded.IN_OUTPUT, Recorded.IN_SUMMARY),
             "kernel_build": ", ".join(builds or [kernel_build()]),
             "timings": Timings(

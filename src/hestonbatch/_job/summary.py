@@ -5,6 +5,8 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from hestonbatch._tables.notes import Doubt
+
 SUMMARY_FORMAT_VERSION = 1
 
 
@@ -66,9 +68,15 @@ class Summary:
     parts: int
     inputs: Inputs
     warnings: list[str]
+    """The doubts are among them, as text."""
+    doubts: list[Doubt]
     options: dict[str, Any]
     kernel_build: str
     timings: Timings
+
+    @property
+    def other_warnings(self) -> list[str]:
+        return self.warnings[: len(self.warnings) - len(self.doubts)]
 
     def to_dict(self) -> dict[str, Any]:
         """The summary as JSON data. A number beyond the range of a float is None."""

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from hestonbatch._book.evidence import Evidence, merge
 from hestonbatch._book.plan import Plan, Prepared
 from hestonbatch._job.groups import Groups, crossed, groups_of
 from hestonbatch._job.summary import MessageCount, Row
@@ -39,9 +40,11 @@ class Tally:
     kinds: dict[str, dict[str, Any]] = field(default_factory=dict)
     """The first kinds of message met, each with its status, its count and its first rows."""
     builds: list[str] = field(default_factory=list)
+    evidence: Evidence = field(default_factory=dict)
 
     def merge(self, later: "Tally") -> None:
         self.rows += later.rows
+        merge(self.evidence, later.evidence)
         self.builds = sorted({*self.builds, *later.builds})
         for name, counts in later.counts.items():
             self.counts[name] = [a + b for a, b in zip(self.counts.get(name, [0] * len(counts)), counts, strict=True)]
@@ -84,7 +87,13 @@ class PricedChunk:
 
     def tally(self) -> Tally:
         counts = {"status": count_codes(self.priced.status, STATUS_LABELS)}
-        return Tally(len(self.prepared.rows), counts, self._kinds() if self.priced.message else {}, [kernel_build()])
+        return Tally(
+            len(self.prepared.rows),
+            counts,
+            self._kinds() if self.priced.message else {},
+            [kernel_build()],
+            self.prepared.evidence,
+        )
 
     def example(self, row: int) -> Row:
         message = cell_text(self.output.column("message"), row) if self.priced.message.mask[row] else None

@@ -17,7 +17,7 @@ from hestonbatch._pricing.rows import Floats, Mask, Messages
 from hestonbatch._tables import arrow
 from hestonbatch._tables.arrow import Indices
 from hestonbatch._tables.headers import Headers, listing
-from hestonbatch._tables.small_table import Numbers, SmallTable
+from hestonbatch._tables.small_table import Numbers, Shape, SmallTable
 
 MAX_MARKET_ROWS = 1_000_000
 CURVES = ("rate", "dividend_yield")
@@ -36,7 +36,8 @@ def load_market(options: InputOptions) -> "Market | None":
     if options.market is None:
         return None
     mapping = {ours: theirs for ours, theirs in options.columns.items() if ours in MARKET_INPUTS}
-    return Market(SmallTable(options.market, "the market data", INPUTS, options, mapping, MAX_MARKET_ROWS))
+    shape = Shape("the market data", INPUTS, MAX_MARKET_ROWS, GIVES, ("strike", "contract"))
+    return Market(SmallTable(options.market, shape, options, mapping, options.scales))
 
 
 class Market:
@@ -48,9 +49,11 @@ class Market:
     """The inputs that it gives."""
 
     def __init__(self, table: SmallTable) -> None:
-        self.name, self.notes, self.headers = table.name, table.notes, table.headers
+        self.name, self.notes, self.mapped = table.name, table.notes, set(table.headers.mapped)
+        self.columns, self.guesses = table.headers.names, {name: table.headers.likeliest(name) for name in GIVES}
         tickers = table.texts("underlying", required=True) or []
         columns = table.numbers(name for name, column in MARKET_INPUTS.items() if column.kind.is_number)
+        self.read = set(columns)
         currencies = table.texts("currency")
         self.inputs = tuple(name for name in GIVES if table.headers.find(name) is not None)
         self._review_columns(table)
@@ -84,6 +87,9 @@ class Market:
             digest.update(self._currency_codes.tobytes() + repr(labels.tolist()).encode())
         self.fingerprint = digest.hexdigest()
 
+    def knows(self, ticker: str) -> bool:
+        return ticker in self._tickers
+
     def locate(self, underlying: pa.Array, rejected: Messages) -> Indices:
         """The place of each row. A row with none is rejected."""
         codes, tickers = arrow.distinct(underlying)
@@ -99,19 +105,20 @@ class Market:
             arrow.reject(rejected, codes, unknown, message)
         return found.take(codes)
 
-    def numbers(self, names: Iterable[str], places: Indices, maturity: Floats, rejected: Messages) -> dict[str, Floats]:
-        """These inputs for each row, with curves read at its maturity. A row that needs a faulty cell is rejected."""
+    def numbers(self, names: Iterable[str], places: Indices, maturity: Floats) -> dict[str, Numbers]:
+        """These inputs for each row, with curves read at its maturity, and the rows that need a faulty cell."""
         found, located = {}, None
         for name in names:
+            faults = Messages(len(places))
             if name in self._values:
-                found[name] = self._values[name].take(places)
+                found[name] = Numbers(self._values[name].take(places), faults)
                 if name in self._faults:
-                    _reject(rejected, self._faults[name], places, np.isnan(found[name]))
+                    _reject(faults, self._faults[name], places, np.isnan(found[name].values))
             elif curve := self._curves.get(name):
                 segments, shares = located = located or self._tenors.locate(places, maturity)
-                found[name] = curve.at(segments, shares)
+                found[name] = Numbers(curve.at(segments, shares), faults)
                 if curve.faults is not None:
-                    _reject(rejected, curve.faults, segments, np.isnan(found[name]) & (maturity >= 0))
+                    _reject(faults, curve.faults, segments, np.isnan(found[name].values) & (maturity >= 0))
         return found
 
     @property

@@ -1,20 +1,53 @@
 """Which market data to use, for which day, and under which names. Importing this is cheap."""
 
+import math
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import date
 from typing import Any
 
-from hestonbatch._declarations.inputs import INPUTS
+from hestonbatch._declarations.column import Kind
+from hestonbatch._declarations.inputs import BOOK_INPUTS, INPUTS
 from hestonbatch._declarations.option import Option, Recorded, Values
-from hestonbatch._declarations.option_values import pairs, table
+from hestonbatch._declarations.option_values import pairs, refusal, table
 from hestonbatch._errors import InputError
-from hestonbatch._tables import date_text
+from hestonbatch._tables import date_text, number_text
 from hestonbatch._tables.options import TextOptions
+from hestonbatch._tables.zones import in_zone
 
 # Going through text gives plain, picklable values for pandas's and numpy's types too, and refuses NaT.
 _DATE = Values(
     lambda name, given: given.isoformat() if isinstance(given, date) else str(given), argparse={"metavar": "DATE"}
 )
+
+
+def _constant(option: str, name: str, given: object) -> str | float:
+    column, text = (
+        INPUTS[name],
+        given.isoformat() if isinstance(given, date) else number_text.unmistakable(given).strip(),
+    )
+    if column.kind.is_number:
+        found = number_text.readings(text, column.kind)
+        value = next(iter(found.values())) if len(found) == 1 or (found and "," not in text) else None
+        if value is None:
+            raise refusal(f"{option} {name}", "a number, written like 1250.5", given)
+        if column.limits and not column.limits.low <= value <= column.limits.high:
+            raise InputError(f"{option} {name} is {text}: {column.limits.rule}")
+        return value
+    if column.kind == Kind.WORD and re.sub("[ _-]", "", text.casefold()) not in column.words.meanings:
+        raise InputError(f"{option} {name} is {text!r}: {column.words.rule}")
+    if given is None or not text or (column.kind == Kind.DATE and not date_text.readings(text)):
+        raise refusal(f"{option} {name}", "a date" if column.kind == Kind.DATE else "a name", given)
+    return text
+
+
+def _factor(option: str, name: str, given: object) -> float:
+    with suppress(ValueError, ZeroDivisionError):
+        top, slash, bottom = str(given).partition("/")
+        if 0 < abs(factor := float(top) / float(bottom if slash else 1)) < math.inf:
+            return factor
+    raise refusal(f"{option} {name}", "a number other than 0, like 0.01 or 1/365", given)
 
 
 class InputOptions(TextOptions):
@@ -34,10 +67,26 @@ class InputOptions(TextOptions):
         default=None,
         flag="--column",
     )
+    constants: Option[Mapping[str, Any] | None, Mapping[str, str | float]] = Option(
+        pairs("NAME=VALUE", "multiplier=100", BOOK_INPUTS, _constant),
+        "a constant for an input; it rules over the book and the market data",
+        default=None,
+        flag="--set",
+    )
+    scales: Option[Mapping[str, float | str] | None, Mapping[str, float]] = Option(
+        pairs("NAME=FACTOR", "strike=0.001", [name for name in INPUTS if INPUTS[name].kind.is_number], _factor),
+        "multiply an input as it is read, by a number or a fraction like 1/365",
+        default=None,
+        flag="--scale",
+    )
 
     def check_together(self) -> dict[str, Any]:
-        text = self.valuation_date
-        return super().check_together() | {"valuation_date": None if text is None else self._read_date(str(text))}
+        constants = dict(self.constants)
+        text = constants.pop("valuation_date", self.valuation_date)
+        if self.valuation_date not in (None, text):
+            raise InputError("the valuation date is given twice, as an option and as a constant")
+        day = None if text is None else in_zone(self._read_date(str(text)), self.time_zone)
+        return super().check_together() | {"valuation_date": day, "constants": constants}
 
     def _read_date(self, text: str) -> date:
         meant = {day for order, day in date_text.readings(text).items() if self.date_order in (None, order)}

@@ -19,10 +19,13 @@ class Tickers:
     def __init__(self, table: SmallTable, tickers: Sequence[str]) -> None:
         self.keys = sorted(set(tickers) - {""})
         self._key_array = arrow.from_texts(self.keys)
-        spellings = Counter(map(_loose, self.keys))
+        self._spellings = spellings = Counter(map(_loose, self.keys))
         self._loose_places = {_loose(key): i for i, key in enumerate(self.keys) if spellings[_loose(key)] == 1}
         if alike := [key for key in self.keys if spellings[_loose(key)] > 1]:
             table.notes.warnings.append(f"in {table.name}, {listing(alike)} are taken for different underlyings")
+
+    def __contains__(self, ticker: str) -> bool:
+        return _loose(ticker) in self._spellings
 
     def own_places(self, tickers: Sequence[str]) -> Indices:
         """The places of the table's own rows."""

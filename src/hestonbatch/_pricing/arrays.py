@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hestonbatch._declarations.inputs import CALL, MODEL, OPTION_TYPES
+from hestonbatch._declarations.inputs import CALL, INPUTS, MODEL, OPTION_TYPES, PUT
 from hestonbatch._errors import InputError
 from hestonbatch._pricing.engine import price_rows
 from hestonbatch._pricing.methods import Method
@@ -122,12 +122,14 @@ def price_arrays(
     given |= {name: values for name, values in optional.items() if values is not None}
 
     types = np.asarray(option_type)
+    if isinstance(option_type, np.ma.MaskedArray) and types.dtype.kind in "USOT":
+        types = np.where(option_type.mask, np.array(None), types.astype(str) if types.dtype.kind == "S" else types)
     arrays = {name: as_numbers(name, values) for name, values in given.items()}
     shape = common_shape({"option_type": types} | arrays)
-    is_call, rejected = _parse_types(types, shape)
+    codes, rejected = _parse_types(types, shape)
     numbers = {name: flatten(values, shape) for name, values in arrays.items()}
     one_model = not any(arrays[name].ndim for name in (*MODEL, "vol_risk_premium") if name in arrays)
-    return PricedArrays(price_rows(Rows(is_call, numbers, rejected, shared_models=one_model), settings), shape)
+    return PricedArrays(price_rows(Rows(codes, numbers, rejected, shared_models=one_model), settings), shape)
 
 
 def as_numbers(name: str, values: ArrayLike) -> Floats:
@@ -171,16 +173,17 @@ def market_inputs(
     raise InputError("give spot and rate, or forward with discount_factor or rate")
 
 
-def _parse_types(types: NDArray[Any], shape: tuple[int, ...]) -> tuple[Mask, Messages | None]:
-    """Which elements of the shape are calls, and messages for those that are neither calls nor puts."""
+def _parse_types(types: NDArray[Any], shape: tuple[int, ...]) -> tuple[Codes, Messages | None]:
+    """The code of each element of the shape, and messages for those that have none."""
     if types.size and types.dtype.kind not in "USOT":
         raise InputError(f"option_type must be text such as 'call' or 'put': its type is {types.dtype}")
     flat = types.reshape(-1)
     is_call = _equals(flat, "call")
+    codes = np.where(is_call, np.int8(CALL), np.int8(PUT))
     others = np.flatnonzero(~(is_call | _equals(flat, "put")))
     words = (flat[others].astype(str) if flat.dtype.kind == "S" else flat[others]).tolist()
     meanings = {word: OPTION_TYPES.get(str(word).strip().lower()) for word in set(words)}
-    is_call[others] = np.array([meanings[word] == CALL for word in words], np.bool_)
+    codes[others] = [meanings[word] or 0 for word in words]
 
     rejected = None
     if texts := {word: _type_fault(word) for word, meaning in meanings.items() if meaning is None}:
@@ -190,12 +193,12 @@ def _parse_types(types: NDArray[Any], shape: tuple[int, ...]) -> tuple[Mask, Mes
         rows = np.flatnonzero(faults)
         rejected = Messages(len(faults))
         rejected.add(rows, faults[rows])
-    return flatten(is_call.reshape(types.shape), shape), rejected
+    return flatten(codes.reshape(types.shape), shape), rejected
 
 
 def _type_fault(word: object) -> str:
     is_null = word is None or str(word) in ("nan", "<NA>")
-    return f"option_type is {'missing' if is_null else repr(word)}: it must be call or put"
+    return f"option_type is {'missing' if is_null else repr(word)}: {INPUTS['option_type'].words.rule}"
 
 
 def _equals(texts: NDArray[Any], word: str) -> Mask:

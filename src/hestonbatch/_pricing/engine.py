@@ -7,9 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from hestonbatch._declarations.inputs import CALL, STOCK
 from hestonbatch._kernels import buffers
 from hestonbatch._kernels.choice import kernel_build, kernels
 from hestonbatch._pricing import validation
+from hestonbatch._pricing.hedges import price_hedges, without_unneeded
 from hestonbatch._pricing.kernel_options import METHOD_CODES, kernel_options
 from hestonbatch._pricing.names import GREEKS, Status
 from hestonbatch._pricing.rows import Floats, Mask, Messages, Priced, Rows
@@ -70,6 +72,10 @@ def _spans(size: int, threads: int) -> list[slice]:
 def _price_span(rows: Rows, settings: Settings, options: buffers.Options, priced: Priced, span: slice) -> Messages:
     numbers = {name: values[span] for name, values in rows.numbers.items()}
     messages = rows.rejected.part(span) if rows.rejected else Messages(span.stop - span.start)
+    types = rows.types[span]
+    is_hedge = types >= STOCK
+    if has_hedges := is_hedge.any():
+        numbers = without_unneeded(types, numbers, messages)
     expired = validation.check(numbers, rows.labels, messages)
 
     outputs = buffers.Outputs(
@@ -87,7 +93,9 @@ def _price_span(rows: Rows, settings: Settings, options: buffers.Options, priced
     )
     memory, on_tables = settings.tables, options.default_method == METHOD_CODES["contour"]
     with memory.borrowed(shared_models=on_tables) if memory else nullcontext() as tables:
-        kernels().price(kernel_inputs(rows.is_call[span], messages.mask, numbers), options, outputs, tables)
+        kernels().price(kernel_inputs(types == CALL, messages.mask | is_hedge, numbers), options, outputs, tables)
+    if has_hedges:
+        price_hedges(types, is_hedge & ~messages.mask, numbers, outputs)
 
     value = priced.value[span]
     value[:] = outputs.price

@@ -30,10 +30,11 @@ class Messages:
             self.mask[rows] = True
             self._parts.append((rows[fresh], np.broadcast_to(np.asarray(texts, object), rows.shape)[fresh]))
 
-    def extend(self, other: "Messages", offset: int = 0) -> None:
-        """Add the messages of `other`, whose first row is row `offset` here."""
+    def extend(self, other: "Messages", offset: int = 0, but: Mask | None = None) -> None:
+        """Add the messages of `other`, whose first row is row `offset` here, `but` for some of its rows."""
         for rows, texts in other._parts:
-            self.add(rows + offset, texts)
+            wanted = slice(None) if but is None else ~but[rows]
+            self.add(rows[wanted] + offset, texts[wanted])
 
     def part(self, span: slice) -> "Messages":
         """A copy of the messages of the rows in `span`."""
@@ -55,7 +56,8 @@ class Messages:
 class Rows:
     """Option positions as one-dimensional arrays of one length. Any stride will do, 0 included."""
 
-    is_call: Mask
+    types: Codes
+    """The codes of `OPTION_TYPES`."""
     numbers: Mapping[str, Floats]
     """Values by input name, with NaN for null. They are checked here, so callers pass them as they are.
 
@@ -72,15 +74,15 @@ class Rows:
     of the rows' values, so that no row's method depends on its neighbours."""
 
     def __len__(self) -> int:
-        return len(self.is_call)
+        return len(self.types)
 
     def take(self, chosen: NDArray[np.intp]) -> "Rows":
         rejected = Messages(len(chosen))
         if self.rejected:
             rows = np.flatnonzero(self.rejected.mask[chosen])
-            rejected.add(rows, self.rejected.to_array()[chosen[rows]])
+            rejected.add(rows, self.rejected.to_array()[chosen[rows]] if len(rows) else "")
         numbers = {name: values[chosen] for name, values in self.numbers.items()}
-        return replace(self, is_call=self.is_call[chosen], numbers=numbers, rejected=rejected or None)
+        return replace(self, types=self.types[chosen], numbers=numbers, rejected=rejected or None)
 
     def scale(self) -> Floats:
         """Discount factor × max(forward, strike), which the tolerance is relative to."""

@@ -33,6 +33,11 @@ def is_string(kind: pa.DataType) -> bool:
     return value_type(kind) in _TEXTS[:3]
 
 
+def holds(kind: pa.DataType, test: Callable[[pa.DataType], bool]) -> bool:
+    """Whether a type, or any that is nested in it, passes a test."""
+    return test(kind) or any(holds(kind.field(at).type, test) for at in range(kind.num_fields))
+
+
 def plain(column: pa.Array) -> pa.Array:
     """The values of a column that may be encoded."""
     if pa.types.is_run_end_encoded(column.type):
@@ -99,6 +104,10 @@ def repeat(text: str | None, size: int) -> pa.Array:
     return from_codes(np.zeros(size, np.int8), from_texts([text or ""]))
 
 
+def constant(value: str | float | None, size: int) -> pa.Array:
+    return from_floats(np.full(size, value)) if isinstance(value, float) else repeat(value, size)
+
+
 def distinct(column: pa.Array) -> tuple[Indices, pa.Array]:
     """Each row's index into a column's distinct values, and those as text. A null row points just past them.
 
@@ -139,12 +148,10 @@ def blanked(column: pa.Array, faults: pa.Array) -> pa.Array:
     return pc.if_else(faults.is_null(), column, pa.nulls(len(column), column.type))
 
 
-def reject(
-    rejected: Messages, codes: Indices, bad: Mask, message: Callable[[int], str], spare: Mask | None = None
-) -> None:
-    """Reject the rows whose code is `bad`, bar those to `spare`, wording the message once for each code."""
+def reject(rejected: Messages, codes: Indices, bad: Mask, message: Callable[[int], str]) -> None:
+    """Reject the rows whose code is `bad`, wording the message once for each code."""
     if bad.any():
-        rows = np.flatnonzero(bad[codes] if spare is None else bad[codes] & ~spare)
+        rows = np.flatnonzero(bad[codes])
         present, which = np.unique(codes[rows], return_inverse=True)
         rejected.add(rows, np.array([message(code) for code in present.tolist()], object)[which])
 

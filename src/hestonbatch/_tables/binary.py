@@ -1,19 +1,16 @@
 """Parquet and Arrow IPC files, as batches."""
 
-import gzip
 import mmap
-import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import IO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from hestonbatch._errors import InputError
-from hestonbatch._storage.location import Location, scratch_file
 from hestonbatch._tables import arrow
-from hestonbatch._tables.sources import Source
+from hestonbatch._tables.content import Content
+from hestonbatch._tables.sources import Source, too_deep
 
 STREAM_START = b"\xff\xff\xff\xff"
 _STREAM_END = STREAM_START + bytes(4)
@@ -24,21 +21,8 @@ _NANOSECOND_REACH = 2**63 // 1000  # in microseconds: from 1677 to 2262
 
 
 @contextmanager
-def _unpacked(path: Location, packed: bool) -> Iterator[IO[bytes]]:
-    """The file, or a temporary copy of what it holds: the binary formats are read from the end."""
-    with path.open() as file:
-        if not packed:
-            yield file
-            return
-        with scratch_file() as copy:
-            shutil.copyfileobj(gzip.GzipFile(fileobj=file), copy)
-            copy.flush()
-            yield copy
-
-
-@contextmanager
-def _mapped(path: Location, packed: bool) -> Iterator[mmap.mmap]:
-    with _unpacked(path, packed) as file:
+def _mapped(content: Content) -> Iterator[mmap.mmap]:
+    with content.seekable() as file:
         # Not closed here: batches point into it, and it goes with the last of them.
         yield mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
 
@@ -50,8 +34,8 @@ def _release(pages: mmap.mmap) -> None:
 
 
 class Parquet(Source):
-    def __init__(self, path: Location, packed: bool) -> None:
-        self.name, self._path, self._packed = str(path), path, packed
+    def __init__(self, content: Content) -> None:
+        self.name, self._content = str(content), content
         self._int96_unit = "us"
         with self._open() as file:
             in_nanoseconds = _int96_fits_nanoseconds(file)
@@ -64,10 +48,14 @@ class Parquet(Source):
 
     @contextmanager
     def _open(self) -> Iterator[pq.ParquetFile]:
-        with _unpacked(self._path, True) if self._packed else self._path.open_for_arrow() as file:
+        with self._content.seekable() as file:
             try:
                 parquet = pq.ParquetFile(file, coerce_int96_timestamp_unit=self._int96_unit, **_PARQUET_READING)
-            except pa.ArrowInvalid as error:
+            except (pa.ArrowInvalid, OSError) as error:
+                if "nest" in str(error).lower() and "limit" in str(error).lower():  # Arrow has no other sign of it
+                    raise too_deep(self.name) from None
+                if isinstance(error, OSError):
+                    raise
                 raise InputError(f"{self.name} is a truncated or damaged parquet file: {error}") from None
             yield parquet
 
@@ -77,8 +65,11 @@ class Parquet(Source):
                 raise InputError(f"{self.name} has changed since it was opened")
             if not file.num_row_groups:
                 return
-            for batch in file.iter_batches(chunk_rows, None, names, use_threads=False):
-                yield batch if names is None else batch.select(names)
+            # Arrow cannot make one batch of a nested dictionary from two row groups.
+            nested = any(arrow.holds(kind, pa.types.is_dictionary) for kind in self.schema.types if kind.num_fields)
+            for groups in [[group] for group in range(file.num_row_groups)] if nested else [None]:
+                for batch in file.iter_batches(chunk_rows, groups, names, use_threads=False):
+                    yield batch if names is None else batch.select(names)
 
 
 def _int96_fits_nanoseconds(file: pq.ParquetFile) -> bool:
@@ -102,9 +93,9 @@ def _within_nanoseconds(column: pa.Array) -> bool:
 class ArrowIpc(Source):
     """Mapped rather than read, so that a file of one huge record batch needs no more memory than any other."""
 
-    def __init__(self, path: Location, packed: bool) -> None:
-        self.name, self._path, self._packed = str(path), path, packed
-        with _mapped(self._path, packed) as pages:
+    def __init__(self, content: Content) -> None:
+        self.name, self._content = str(content), content
+        with _mapped(content) as pages:
             self.schema = self._open(pages)[0]
 
     def _open(self, pages: mmap.mmap) -> tuple[pa.Schema, Iterator[tuple[pa.RecordBatch, float]]]:
@@ -123,7 +114,7 @@ class ArrowIpc(Source):
         return reader.schema, ((reader.get_batch(i), (i + 1) / count) for i in range(count))
 
     def _read(self, chunk_rows: int, names: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
-        with _mapped(self._path, self._packed) as pages:
+        with _mapped(self._content) as pages:
             before = 0.0
             for batch, after in self._open(pages)[1]:
                 batch.validate()

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from datetime import date, datetime, time, timedelta, timezone
+from datetime import UTC, date, datetime, time, timedelta, timezone
+from fractions import Fraction
 from functools import lru_cache
 
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
@@ -12,6 +13,9 @@ _LONGEST = 64
 _CENTURY_PIVOT = 69  # as in POSIX: 68 is 2068, and 69 is 1969
 # A number such as 20270319 is a date only within these years, so that few other numbers pass for one.
 FIRST_COMPACT, LAST_COMPACT = 1900_01_01, 2999_12_31
+
+_SERIALS, _UNIX_TIMES = (32_874, 73_051), (631_152_000, 4_102_444_800)
+_COUNT = re.compile(r"\d{5,19}(\.\d*)?|\d\.\d+[eE]\+?\d\d?", re.ASCII)
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _DAY_NAMES = "monday tuesday wednesday thursday friday saturday sunday"
@@ -49,9 +53,22 @@ def readings(text: str) -> dict[str, date]:
     try:
         if _ISO.fullmatch(text):  # timestamps may all differ, so they get a short cut instead of the cache
             return dict.fromkeys((DAY_FIRST, MONTH_FIRST), datetime.fromisoformat(text))
+        if _COUNT.fullmatch(text) and (counted := _from_count(Fraction(text))):
+            return dict.fromkeys((DAY_FIRST, MONTH_FIRST), counted)
         return _readings(text)
     except ValueError:  # such as hour 25
         return {}
+
+
+def _from_count(count: Fraction) -> date | None:
+    """A spreadsheet's serial number or a Unix time, if it lies from 1990 to 2099."""
+    if _SERIALS[0] <= count < _SERIALS[1]:
+        moment = datetime(1899, 12, 30) + timedelta(seconds=round(count * 86_400))
+        return moment.date() if moment.time() == time() else moment
+    for per_second in (1, 10**3, 10**6, 10**9):
+        if _UNIX_TIMES[0] <= count / per_second < _UNIX_TIMES[1]:
+            return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=count * 10**6 // per_second)
+    return None
 
 
 def has_short_year(text: str) -> bool:

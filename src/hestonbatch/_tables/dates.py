@@ -1,12 +1,12 @@
 """Date inputs: dates, timestamps or text, with the order of day and month settled for the whole column."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from enum import IntEnum
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from hestonbatch._declarations.column import Kind
 from hestonbatch._errors import InputError
@@ -15,6 +15,7 @@ from hestonbatch._tables import arrow, date_text, number_text
 from hestonbatch._tables.date_text import DAY_FIRST, ORDER_ADVICE
 from hestonbatch._tables.notes import Notes
 from hestonbatch._tables.numbers import SECONDS_PER_DAY, TICKS_PER_SECOND
+from hestonbatch._tables.zones import in_zone, offset_at
 
 _EPOCH = date(1970, 1, 1).toordinal()
 ZONE_MISMATCH = "one of the expiry and the valuation time has a time zone and the other has none"
@@ -37,23 +38,38 @@ class Moments:
     seconds: Floats
     """From that date's midnight: in UTC if the value has a zone, so possibly negative."""
     clocks: Codes
+    offsets: Floats
+    """How far the value's own clock is ahead of UTC, in seconds."""
 
     @classmethod
     def of(cls, values: list[date | None]) -> "Moments":
-        days, seconds, clocks = np.array([_parts(value) for value in values], np.float64).T
-        return cls(days, seconds, clocks.astype(np.int8))
+        days, seconds, clocks, offsets = np.array([_parts(value) for value in values], np.float64).T
+        return cls(days, seconds, clocks.astype(np.int8), offsets)
+
+    @classmethod
+    def of_days(cls, days: Floats) -> "Moments":
+        return cls(days, np.zeros(1), np.zeros(1, np.int8), np.zeros(1))
+
+    def midnights_as_dates(self) -> "Moments":
+        if not self.clocks.any():
+            return self
+        return replace(self, clocks=np.where(self.seconds + self.offsets == 0, np.int8(Clock.DATE), self.clocks))
 
 
-def _parts(value: date | None) -> tuple[float, float, Clock]:
+def day_text(days: float) -> str:
+    return str(np.datetime64(int(days), "D"))
+
+
+def _parts(value: date | None) -> tuple[float, float, Clock, float]:
     if value is None:
-        return np.nan, 0, Clock.DATE
+        return np.nan, 0, Clock.DATE, 0
     if not isinstance(value, datetime):
-        return value.toordinal() - _EPOCH, 0, Clock.DATE
+        return value.toordinal() - _EPOCH, 0, Clock.DATE, 0
     seconds = value.hour * 3600 + value.minute * 60 + value.second + value.microsecond / 1e6
     offset = value.utcoffset()
     if offset is None:
-        return value.toordinal() - _EPOCH, seconds, Clock.NAIVE
-    return value.toordinal() - _EPOCH, seconds - offset.total_seconds(), Clock.ZONED
+        return value.toordinal() - _EPOCH, seconds, Clock.NAIVE, 0
+    return value.toordinal() - _EPOCH, seconds - offset.total_seconds(), Clock.ZONED, offset.total_seconds()
 
 
 def days_between(start: Moments, end: Moments, rejected: Messages) -> Floats:
@@ -89,26 +105,30 @@ class DateReader:
     order: str = DAY_FIRST
     zoned: bool | None = None
     """Whether the values have a zone, where all of them are timestamps that agree in this."""
+    zone: str | None = None
+    """The user's, which rules over the values' own."""
 
     @classmethod
-    def of_type(cls, label: str, kind: pa.DataType) -> "DateReader":
+    def of_type(cls, label: str, kind: pa.DataType, zone: str | None) -> "DateReader":
         kind = arrow.value_type(kind)
         if pa.types.is_date(kind):
             return cls(label, pa.date32())
-        return cls(label, None, zoned=kind.tz is not None)
+        return cls(label, None, zoned=bool(kind.tz or zone), zone=zone)
 
     def read(self, column: pa.Array, rejected: Messages) -> Moments:
         """A row without a date is rejected."""
         if is_temporal(column.type):
             if column.null_count:
                 rejected.add(np.flatnonzero(arrow.to_mask(column.is_null())), self._fault(""))
-            return _typed(arrow.plain(column))
+            return _typed(arrow.plain(column), self.zone)
         codes, texts = arrow.distinct_texts(column)
-        found = Moments.of([date_text.readings(text).get(self.order) for text in texts])
+        found = Moments.of(
+            [(day := date_text.readings(text).get(self.order)) and in_zone(day, self.zone) for text in texts]
+        )
         arrow.reject(rejected, codes, np.isnan(found.days), lambda code: self._fault(texts[code]))
         if not found.clocks.any():
-            return Moments(found.days.take(codes), np.zeros(1), np.zeros(1, np.int8))
-        return Moments(found.days.take(codes), found.seconds.take(codes), found.clocks.take(codes))
+            return Moments.of_days(found.days.take(codes))
+        return Moments(*(each.take(codes) for each in vars(found).values()))
 
     def to_arrow(self, moments: Moments) -> pa.Array:
         valid = ~np.isnan(moments.days)
@@ -125,24 +145,45 @@ class DateReader:
         return f"{self.label} is {arrow.quoted(text)}: it must be a {order or 'valid '}date"
 
 
-def _typed(column: pa.Array) -> Moments:
-    if column.type == pa.date32():
-        return Moments(arrow.to_floats(column.view(pa.int32())), np.zeros(1), np.zeros(1, np.int8))
-    is_date = column.type == pa.date64()
-    per_second = TICKS_PER_SECOND["ms" if is_date else column.type.unit]
-    zoned = not is_date and column.type.tz is not None
-    ticks = arrow.view(column, np.int64)
-    days = (arrow.view(pc.local_timestamp(column), np.int64) if zoned else ticks) // (per_second * SECONDS_PER_DAY)
-    seconds = (ticks - days * (per_second * SECONDS_PER_DAY)) / per_second
-    kind = Clock.DATE if is_date else Clock.ZONED if zoned else Clock.NAIVE
-    return Moments(np.where(arrow.to_mask(column.is_null()), np.nan, days), seconds, np.full(1, kind, np.int8))
+def _typed(column: pa.Array, given_zone: str | None) -> Moments:
+    if pa.types.is_date(column.type):
+        is_short = column.type == pa.date32()
+        ticks = arrow.to_floats(column.view(pa.int32() if is_short else pa.int64()))
+        return Moments.of_days(ticks if is_short else ticks // (1000 * SECONDS_PER_DAY))
+    per_second, zone, null = (
+        TICKS_PER_SECOND[column.type.unit],
+        given_zone or column.type.tz,
+        arrow.to_mask(column.is_null()),
+    )
+    whole, rest = np.divmod(np.where(null, 0, arrow.view(column, np.int64)), per_second)
+    offsets = _offsets(zone, whole, on_its_clock=not column.type.tz) if zone else np.zeros(1, np.int64)
+    days, seconds = np.divmod(whole + offsets if column.type.tz else whole, SECONDS_PER_DAY)
+    clock = np.full(1, Clock.ZONED if zone else Clock.NAIVE, np.int8)
+    return Moments(
+        np.where(null, np.nan, days), (seconds - offsets) + rest / per_second, clock, offsets.astype(np.float64)
+    )
+
+
+def _offsets(zone: str, seconds: NDArray[np.int64], *, on_its_clock: bool) -> NDArray[np.int64]:
+    """The zone is asked once for each day, and only on a day when its clock changes for each quarter of an hour."""
+
+    def at_starts(times: NDArray[np.int64], step: int) -> NDArray[np.int64]:
+        coded = arrow.from_numpy(times // step, pa.int64()).dictionary_encode()
+        found = [offset_at(zone, n * step, on_its_clock=on_its_clock) for n in coded.dictionary.to_pylist()]
+        return np.array(found, np.int64).take(arrow.view(coded.indices, np.int32))
+
+    offsets = at_starts(seconds, SECONDS_PER_DAY)
+    changing = offsets != at_starts(seconds + SECONDS_PER_DAY, SECONDS_PER_DAY)
+    offsets[changing] = at_starts(seconds[changing], 900)
+    return offsets
 
 
 class DateSurvey:
     """What a whole column of text shows about its dates."""
 
-    def __init__(self, label: str) -> None:
-        self.label = label
+    def __init__(self, label: str, zone: str | None) -> None:
+        self.label, self._zone = label, zone
+        self._all_midnights = True
         self._proofs: dict[str, str] = {}
         """A value that is a date in one order alone, by that order."""
         self._doubtful: str | None = None
@@ -164,7 +205,8 @@ class DateSurvey:
                 self._doubtful = self._doubtful or text
             if date_text.has_short_year(text):
                 self._short_year = self._short_year or text
-            _, seconds, kind = _parts(value)
+            _, seconds, kind, offset = _parts(in_zone(value, self._zone))
+            self._all_midnights &= seconds + offset == 0
             self._clocks.add(kind)
             self._utc_moves_a_date |= not 0 <= seconds < SECONDS_PER_DAY
 
@@ -189,9 +231,9 @@ class DateSurvey:
         clocks = self._clocks or {Clock.DATE}
         kind = next(iter(clocks))
         if len(clocks) > 1:
-            return DateReader(self.label, None, order)
+            return DateReader(self.label, None, order, zone=self._zone)
         if kind == Clock.DATE:
             return DateReader(self.label, pa.date32(), order)
         zoned = kind == Clock.ZONED
         parsed = None if self._utc_moves_a_date else pa.timestamp("us", "UTC" if zoned else None)
-        return DateReader(self.label, parsed, order, zoned)
+        return DateReader(self.label, parsed, order, None if self._all_midnights else zoned, self._zone)

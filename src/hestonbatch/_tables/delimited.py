@@ -5,60 +5,47 @@ module, which can say on which line each row starts.
 """
 
 import csv
-import io
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import islice
-from statistics import multimode
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from hestonbatch._declarations.column import Kind
 from hestonbatch._errors import InputError
 from hestonbatch._pricing.rows import Mask
-from hestonbatch._storage.location import Location
-from hestonbatch._tables import arrow, number_text
-from hestonbatch._tables.headers import key
-from hestonbatch._tables.sources import SUPPORTED, Source, check_width
+from hestonbatch._tables import arrow
+from hestonbatch._tables.content import Content
+from hestonbatch._tables.headers import Sought
+from hestonbatch._tables.sources import SUPPORTED, Source
 from hestonbatch._tables.text_file import MAX_LINE_BYTES, TextFile, count_lines
+from hestonbatch._tables.text_layout import (
+    MAX_TITLE_LINES,
+    SAMPLE_ROWS,
+    check_one_table,
+    find_layout,
+    skipped_tables,
+    split_lines,
+)
 
-MAX_TITLE_LINES = 100
-DELIMITERS = (",", ";", "\t", "|")
-
-_SAMPLE_ROWS = 100
-_LONGEST_HEADER = 200
 _MARKUP = re.compile(r'\s*(?:(?P<JSON>\{\s*"|\[\s*[\[{\]])|(?P<XML>\<[?!]|\<html|\<table))', re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class _Layout:
-    delimiter: str
-    padded: bool
-    """Whether a space follows each delimiter."""
-    skip: int
-    """The lines up to the first row."""
-    names: list[str]
-    fewest: int
-    """The cells that a row must have. Some programs leave out empty remarks at the end of a line."""
-    longer: frozenset[int] | None
-    """The widths that a row may reach with empty cells at its end, or None for any."""
-
-
 class Delimited(Source):
-    def __init__(self, path: Location, packed: bool, known: frozenset[str], encoding: str | None) -> None:
-        self._file = TextFile(path, packed, encoding)
+    def __init__(self, content: Content, sought: Sought, encoding: str | None) -> None:
+        self._file = TextFile(content, encoding)
         self.name, self.warnings = self._file.name, self._file.warnings
         _allow_long_cells()
         head = b"".join(islice(self._file.blocks(), 2)).decode()
         if markup := _MARKUP.match(head):
             raise InputError(f"{self.name} is {'JSON' if markup['JSON'] else 'XML or HTML'}; {SUPPORTED}")
         try:
-            self._layout = _find_layout(self.name, _split(head, MAX_TITLE_LINES + _SAMPLE_ROWS), known)
+            lines = split_lines(head, MAX_TITLE_LINES + SAMPLE_ROWS)
+            self._layout = find_layout(self.name, lines, sought.known)
+            check_one_table(self.name, self._layout, lines, self._file.blocks(), sought)
+            self.doubts = tuple(skipped_tables(self.name, self._layout, lines))
         except csv.Error as error:
             raise InputError(f"{self.name}: the first lines cannot be read as CSV ({error}); {SUPPORTED}") from None
         self.delimiter = self._layout.delimiter
@@ -93,7 +80,10 @@ class Delimited(Source):
                 columns, rest = self._parse_irregular(block, line)
             line += count_lines(block) - count_lines(rest)
             if len(rest) > MAX_LINE_BYTES:
-                break
+                raise InputError(
+                    f'{self.name}: a quote (") in line {line} is not closed within {MAX_LINE_BYTES:,} bytes, the '
+                    f"limit for a row"
+                )
             yield columns
         if rest:
             raise self._open_quote(line)
@@ -125,7 +115,7 @@ class Delimited(Source):
     def _parse_irregular(self, block: bytes, first_line: int) -> tuple[list[pa.Array], bytes]:
         """The columns, and the lines of a last row whose quote is still open."""
         layout, width = self._layout, len(self.schema)
-        lines = _split(block.decode())
+        lines = split_lines(block.decode())
         # Only a row with an open quote runs on into the added line.
         reader = csv.reader([*lines, "\n"], delimiter=layout.delimiter, skipinitialspace=layout.padded)
         rows, start = [], 0
@@ -183,54 +173,3 @@ class Delimited(Source):
 def _allow_long_cells() -> None:
     # The limit is the whole process's, so it is only ever raised.
     csv.field_size_limit(max(csv.field_size_limit(), 4 * MAX_LINE_BYTES))
-
-
-def _split(text: str, most: int | None = None) -> list[str]:
-    return list(islice(io.StringIO(text, newline=""), most))
-
-
-def _find_layout(name: str, lines: list[str], known: frozenset[str]) -> _Layout:
-    """The header is the line that, cut at some delimiter, has the most names of inputs."""
-    filled = [at for at, line in enumerate(lines[: MAX_TITLE_LINES + 1]) if line.strip()]
-    if not filled:
-        raise InputError(f"{name} has no header in its first {MAX_TITLE_LINES + 1} lines: they are blank")
-    shapes = {}
-    for at in filled:
-        for delimiter in filter(lines[at].__contains__, DELIMITERS):
-            cells = next(csv.reader(lines[at:], delimiter=delimiter, skipinitialspace=True))
-            check_width(name, len(cells))
-            keys = {key(cell) for cell in cells if len(cell) <= _LONGEST_HEADER}
-            shapes[at, delimiter] = len(keys & known), len(cells)
-    if not shapes and key(lines[filled[0]]) in known:  # one column, such as the names of scenarios
-        shapes[filled[0], DELIMITERS[0]] = 1, 1
-    if not shapes:
-        raise InputError(
-            f"{name} has no header: none of its first {MAX_TITLE_LINES + 1} lines is divided by commas, "
-            f"semicolons, tabs or bars; {SUPPORTED}"
-        )
-    # Where no name is known, the first line of the usual width is shown to the user as the header.
-    usual = Counter((delimiter, width) for (_, delimiter), (_, width) in shapes.items())
-    at, delimiter = max(shapes, key=lambda line: (shapes[line][0], usual[line[1], shapes[line][1]], -line[0]))
-
-    cells = next(csv.reader(lines[at:], delimiter=delimiter))
-    padded = all(cell.startswith(" ") for cell in cells[1:] if cell)
-    reader = csv.reader(lines[at:], delimiter=delimiter, skipinitialspace=padded)
-    names = [cell.strip().lstrip("\ufeff") for cell in next(reader)]
-    skip = at + reader.line_num
-    sample = list(reader)
-
-    def values(position: int) -> list[str]:
-        return [row[position] for row in sample if len(row) > position and row[position].strip()]
-
-    widths = frozenset([len(names), *multimode(len(row) for row in sample if len(row) > 1)[:1]])
-    while len(names) > 1 and not names[-1] and not values(len(names) - 1):
-        names.pop()
-    # A short row is trusted only if it lacks nothing but remarks: had it lost a number, the rest would have shifted.
-    fewest = len(names)
-    while fewest and key(names[fewest - 1]) not in known:
-        if any(number_text.readings(text, Kind.NUMBER) for text in values(fewest - 1)):
-            break
-        fewest -= 1
-    # Where the last cell is often empty, so is the one that an unquoted 6,200 pushes over the end.
-    often_empty = any(len(row) >= fewest and not "".join(row[len(names) - 1 :]).strip() for row in sample if any(row))
-    return _Layout(delimiter, padded, skip, names, fewest, widths if often_empty else None)

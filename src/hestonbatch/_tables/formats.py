@@ -1,13 +1,16 @@
 """Opening a table: a frame by its type, and a file by its content."""
 
-import gzip
 import os
+import zipfile
+from dataclasses import replace
 from typing import Any
 
 from hestonbatch._errors import InputError
 from hestonbatch._storage.location import Location, Sort
 from hestonbatch._tables.binary import STREAM_START, ArrowIpc, Parquet
+from hestonbatch._tables.content import Content, choose_member
 from hestonbatch._tables.frames import frame_source
+from hestonbatch._tables.headers import Sought
 from hestonbatch._tables.sources import SUPPORTED, Source, check_width, reading
 
 _PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
@@ -17,11 +20,14 @@ BOOK_SUFFIXES = tuple(
     suffix + packed for suffix in _PARQUET_SUFFIXES + _ARROW_SUFFIXES + _TEXT_SUFFIXES for packed in ("", ".gz")
 )
 """How the names of the books in a folder end, in lower case. A file that is named outright may be called anything."""
+PACKED_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods", ".zip")
+"""These are read where they are named outright."""
 
 _GZIP = b"\x1f\x8b"
-_FOREIGN = {
-    b"PK\x03\x04": "a workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_FOREIGN: dict[bytes | tuple[bytes, ...], str] = {
+    _ZIP: "a zip archive within another",
     b"%PDF": "a PDF document",
     b"SQLite format": "an SQLite database",
     b"\x89HDF": "an HDF5 file",
@@ -34,13 +40,13 @@ _FOREIGN = {
 }
 
 
-def open_source(source: Any, role: str, known: frozenset[str], encoding: str | None) -> Source:
-    """A file or a frame. `role` names a frame in messages, and `known` holds the keys that mark a header line."""
+def open_source(source: Any, role: str, sought: Sought, encoding: str | None) -> Source:
+    """A file or a frame. `role` names a frame in messages."""
     if isinstance(source, Source):
         opened = source
     elif isinstance(source, str | os.PathLike | Location):
         with reading(str(source)):
-            opened = _open_file(source if isinstance(source, Location) else Location(source), known, encoding)
+            opened = _open_file(source if isinstance(source, Location) else Location(source), sought, encoding)
     else:
         opened = frame_source(source, role)
     with reading(opened.name):  # a damaged name is not decoded until now
@@ -48,29 +54,48 @@ def open_source(source: Any, role: str, known: frozenset[str], encoding: str | N
     return opened
 
 
-def _open_file(path: Location, known: frozenset[str], encoding: str | None) -> Source:
+def _open_file(location: Location, sought: Sought, encoding: str | None) -> Source:
     # A pipe could be read only once, and opening one may wait for ever.
-    if (sort := path.status().sort) != Sort.FILE:
-        raise InputError(f"{path} is {sort.value}, not a file")
-    with path.open() as file:
-        start = file.read(16)
-        if packed := start.startswith(_GZIP):
-            file.seek(0)
-            start = gzip.GzipFile(fileobj=file).read(16)
+    if (sort := location.status().sort) != Sort.FILE:
+        raise InputError(f"{location} is {sort.value}, not a file")
+    content = Content(location)
+    start = _start(content)
+    if start.startswith(_ZIP) and not _is_workbook(content, start):
+        with location.open() as file, zipfile.ZipFile(file) as archive:
+            content = Content(location, choose_member(location, archive, BOOK_SUFFIXES + PACKED_SUFFIXES, sought.sheet))
+        start, sought = _start(content), replace(sought, sheet=None)
+    if start.startswith(_GZIP):
+        content = replace(content, gzipped=True)
+        start = _start(content)
 
     if not start:
-        raise InputError(f"{path} is empty")
+        raise InputError(f"{content} is empty")
     if start.startswith(b"PAR1"):
-        return Parquet(path, packed)
+        return Parquet(content)
     if start.startswith((b"ARROW1", STREAM_START)):
-        return ArrowIpc(path, packed)
-    for magic, what in _FOREIGN.items():
-        if start.startswith(magic):
-            raise InputError(f"{path} is {what}; {SUPPORTED}. Save it as one of those")
-    if path.shown.suffix.lower() in _PARQUET_SUFFIXES + _ARROW_SUFFIXES:
-        what = "a parquet" if path.shown.suffix.lower() in _PARQUET_SUFFIXES else "an Arrow IPC"
-        raise InputError(f"{path} is not {what} file, despite its name; {SUPPORTED}")
+        return ArrowIpc(content)
 
     from hestonbatch._tables.delimited import Delimited
+    from hestonbatch._tables.workbook import read_sheet
 
-    return Delimited(path, packed, known, encoding)
+    if _is_workbook(content, start):
+        return Delimited(read_sheet(content, sought), sought, None)
+    for magic, what in _FOREIGN.items():
+        if start.startswith(magic):
+            raise InputError(f"{content} is {what}; {SUPPORTED}")
+    if (suffix := location.shown.suffix.lower()) in _PARQUET_SUFFIXES + _ARROW_SUFFIXES:
+        what = "a parquet" if suffix in _PARQUET_SUFFIXES else "an Arrow IPC"
+        raise InputError(f"{content} is not {what} file, despite its name; {SUPPORTED}")
+    return Delimited(content, sought, encoding)
+
+
+def _start(content: Content) -> bytes:
+    with content.stream() as file:
+        return file.read(16)
+
+
+def _is_workbook(content: Content, start: bytes) -> bool:
+    if not start.startswith(_ZIP):
+        return start.startswith(_OLD_EXCEL)
+    with content.stream() as file, zipfile.ZipFile(file) as archive:
+        return not {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}.isdisjoint(archive.namelist())

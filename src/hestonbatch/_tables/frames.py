@@ -1,7 +1,7 @@
 """Frames of pyarrow, polars and pandas as sources."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import IO, Any
 
 import pyarrow as pa
@@ -9,7 +9,8 @@ import pyarrow as pa
 from hestonbatch._errors import InputError
 from hestonbatch._storage.location import scratch_file
 from hestonbatch._tables import arrow
-from hestonbatch._tables.sources import Source, check_width
+from hestonbatch._tables.number_text import unmistakable
+from hestonbatch._tables.sources import HEAD_ROWS, Source, check_width
 
 Wanted = Callable[[str], bool]
 
@@ -22,17 +23,23 @@ def is_a(frame: object, library: str, kind: str) -> bool:
     return library in sys.modules and isinstance(frame, getattr(sys.modules[library], kind))
 
 
-def frame_source(frame: Any, name: str, wanted: Wanted = lambda name: True) -> Source:
+def _any(name: str) -> bool:
+    return True
+
+
+def frame_source(frame: Any, name: str, wanted: Wanted = _any) -> Source:
     """Columns of polars and pandas that are not `wanted` are not converted: they are read as null."""
     if isinstance(frame, pa.RecordBatchReader):
         return _Reader(frame, name)
     if is_a(frame, "polars", "LazyFrame"):
         return _Lazy(frame, name, wanted)
     if is_a(frame, "polars", "DataFrame"):
-        return _Table(polars_table(frame, wanted), name)
+        return _Table(polars_table(frame, wanted), name, lambda: polars_table(frame.head(HEAD_ROWS), _any))
     if is_a(frame, "pandas", "DataFrame"):
         check_width(name, frame.shape[1])
-        return _Table(_pandas_table(frame, wanted), name)
+        source = _Table(_pandas_table(frame, wanted), name, lambda: _pandas_table(frame.head(HEAD_ROWS), _any))
+        source.index_columns = len(source.schema) - frame.shape[1]
+        return source
     if isinstance(frame, pa.Table | pa.RecordBatch):
         return _Table(frame if isinstance(frame, pa.Table) else pa.Table.from_batches([frame]), name)
     raise InputError(f"{name} is of type {type(frame).__name__}, but must be {FRAMES}")
@@ -45,12 +52,16 @@ def polars_table(frame: Any, wanted: Wanted) -> pa.Table:
 
 def _polars_array(column: Any) -> pa.Array:
     if str(column.dtype) in ("Int128", "UInt128", "Object"):  # Arrow has no such types
-        return arrow.from_texts("" if value is None else str(value) for value in column)
+        return arrow.from_texts("" if value is None else unmistakable(value) for value in column)
     return column.to_arrow()
 
 
 def _pandas_table(frame: Any, wanted: Wanted) -> pa.Table:
     named = [(str(label), column) for label, column in frame.items()]
+    levels = [
+        (at, name) for at, name in enumerate(frame.index.names) if isinstance(name, str) and name not in frame.columns
+    ]
+    named += [(name, frame.index.get_level_values(at).to_series()) for at, name in levels]
     columns = [_pandas_array(column) if wanted(name) else pa.nulls(len(frame)) for name, column in named]
     return pa.Table.from_arrays(columns, [name for name, _ in named])
 
@@ -65,18 +76,29 @@ def _pandas_array(column: Any) -> pa.Array | pa.ChunkedArray:
         except (pa.ArrowException, OverflowError):  # such as numbers among text
             pass
     filled = column.notna().to_numpy()
-    return arrow.from_texts(map(str, column[filled]), filled)
+    return arrow.from_texts(map(unmistakable, column[filled]), filled)
 
 
 class _Table(Source):
-    def __init__(self, table: pa.Table, name: str) -> None:
+    def __init__(self, table: pa.Table, name: str, head: Callable[[], pa.Table] | None = None) -> None:
+        """`head` gives the first rows of every column, where `table` has only those that were wanted."""
         self.name, self.schema, self.rows, self._table = name, table.schema, table.num_rows, table
+        self._whole_head = head
+
+    def _first_batches(self) -> Generator[pa.RecordBatch, None, None]:
+        try:
+            table = self._whole_head() if self._whole_head else self._table
+        except (pa.ArrowException, TypeError, ValueError):  # a column that Arrow cannot hold is no input
+            table = self._table
+        yield from table.to_batches()
 
     def _read(self, chunk_rows: int, names: Sequence[str] | None) -> Iterator[pa.RecordBatch]:
         yield from (self._table if names is None else self._table.select(names)).to_batches()
 
 
 class _Lazy(Source):
+    is_stream = True
+
     def __init__(self, frame: Any, name: str, wanted: Wanted) -> None:
         self.name, self._frame, self._wanted = name, frame, wanted
         self._polars = sys.modules["polars"]
@@ -100,11 +122,16 @@ class _Lazy(Source):
 class _Reader(Source):
     """A stream can be read only once, so looking ahead copies it to a temporary file."""
 
+    is_stream = True
     gathers = False  # a live stream's rows must not wait for later ones
 
     def __init__(self, reader: pa.RecordBatchReader, name: str) -> None:
         self.name, self.schema, self._reader = name, reader.schema, reader
         self._copy: IO[bytes] | None = None
+
+    def _first_batches(self) -> Generator[pa.RecordBatch, None, None]:
+        self.keep()
+        yield from self._read(HEAD_ROWS, None)
 
     def keep(self) -> None:
         if self._copy is None:

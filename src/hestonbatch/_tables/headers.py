@@ -1,10 +1,13 @@
 """Matching a table's headers to the columns that are looked for."""
 
+import re
+import shlex
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 
-from hestonbatch._declarations.column import Kind, Vocabulary
+from hestonbatch._declarations.column import Column, Kind, Vocabulary
 from hestonbatch._errors import InputError
 
 _NEVER_SUGGESTED = ("price", "volatility")
@@ -27,6 +30,39 @@ def known_keys(vocabulary: Vocabulary, mapping: Mapping[str, str]) -> frozenset[
     return frozenset(map(key, [*spellings, *mapping.values()]))
 
 
+@dataclass(frozen=True)
+class Sought:
+    """What marks the table that is wanted, among titles, sheets and other tables. All by `key`."""
+
+    known: frozenset[str]
+    marks: frozenset[str]
+    """Its header has one of these,"""
+    foreign: frozenset[str] = frozenset()
+    """and none of these."""
+    sheet: str | None = None
+    sheet_advice: str = "save the one that you want as a file of its own"
+
+    def is_header(self, keys: set[str]) -> bool:
+        return len(keys & self.known) > 1 and bool(keys & self.marks) and not keys & self.foreign
+
+
+def keys_of(vocabulary: Vocabulary, mapping: Mapping[str, str], names: Collection[str]) -> frozenset[str]:
+    """As `known_keys`, for some of the columns, and without last resorts."""
+    spellings = [name for ours in names for name in (ours, *vocabulary[ours].synonyms, mapping.get(ours, ours))]
+    return frozenset(map(key, spellings))
+
+
+def words_of(header: str) -> set[str]:
+    """The words of netQty, Net_Qty or "net qty 2"."""
+    return {word.casefold() for word in re.findall(r"[A-Z]+(?![a-z])|[^\W\d_][^\W\d_A-Z]*", header)}
+
+
+def flag_text(flag: str, ours: str, theirs: str) -> str:
+    """A flag as it must be typed in a shell."""
+    pair = f"{ours}={theirs}"
+    return f"{flag} {shlex.quote(pair)}" if re.search(r'["$`\\!]|^[\w=./-]+$', pair, re.ASCII) else f'{flag} "{pair}"'
+
+
 def listing(names: Iterable[str]) -> str:
     quoted = [repr(name[:60]) for name in names]
     return ", ".join(quoted[:_LISTED]) + (f" and {len(quoted) - _LISTED} more" if len(quoted) > _LISTED else "")
@@ -35,10 +71,17 @@ def listing(names: Iterable[str]) -> str:
 class Headers:
     """A table's column names, for looking up inputs. Columns are known by position, since names may repeat."""
 
-    def __init__(self, source: str, names: Sequence[str], vocabulary: Vocabulary, mapping: Mapping[str, str]) -> None:
-        self.source = source
-        self.names = names
-        self.vocabulary = vocabulary
+    def __init__(
+        self,
+        source: str,
+        names: Sequence[str],
+        vocabulary: Vocabulary,
+        mapping: Mapping[str, str],
+        fits: Callable[[Column, int], bool] = lambda column, position: True,
+        spare: Collection[int] = (),
+    ) -> None:
+        """`fits` says whether a column's values could be one of ours. The `spare` columns yield to any other."""
+        self.source, self.names, self.vocabulary, self._fits, self._spare = source, names, vocabulary, fits, spare
         self._positions: dict[str, list[int]] = {}
         for position, name in enumerate(names):
             self._positions.setdefault(key(name), []).append(position)
@@ -52,16 +95,24 @@ class Headers:
         self._claimed = {position for positions in self.mapped.values() for position in positions}
 
     def candidates(self, ours: str) -> list[int]:
-        return self.mapped.get(ours) or [
+        found = self.mapped.get(ours) or [
             position
             for position in self._spelled((ours, *self.vocabulary[ours].synonyms))
             # "Spot %" is a change in the spot, not the spot.
             if self.vocabulary[ours].kind in (Kind.FRACTION, Kind.TITLE) or not in_percent(self.names[position])
         ]
+        return [position for position in found if position not in self._spare] or found
+
+    def last_resorts(self, ours: str) -> list[int]:
+        return self._spelled(self.vocabulary[ours].last_resorts)
+
+    def claim(self, position: int) -> None:
+        """Keep a column from being anything else."""
+        self._claimed.add(position)
 
     def find(self, ours: str, *, required: bool = False) -> int | None:
         """The one column for an input, if there is any. Only a `required` input may take a last resort."""
-        found = self.candidates(ours) or (self._spelled(self.vocabulary[ours].last_resorts) if required else [])
+        found = self.candidates(ours) or (self.last_resorts(ours) if required else [])
         return self.only(ours, found) if found else None
 
     def only(self, ours: str, positions: Sequence[int]) -> int:
@@ -72,23 +123,31 @@ class Headers:
         return positions[0]
 
     def hinted(self, ours: str) -> str | None:
-        """A column whose name often, but not always, means this input."""
-        return next((self.names[position] for position in self._spelled(self.vocabulary[ours].hints)), None)
+        """A column whose name often, but not always, means this input, and whose values could be it."""
+        return self._first_fit(ours, self._spelled(self.vocabulary[ours].hints))
 
-    def likeliest(self, ours: str) -> str | None:
-        """The column most like an input that is missing."""
+    def likeliest(self, ours: str, taken: Collection[str | None] = ()) -> str | None:
+        """The column most like an input that is missing: by its name, or else the only one whose values say so."""
         from difflib import get_close_matches
 
-        known = known_keys(self.vocabulary, {}).union(_NEVER_SUGGESTED)
-        free = {
-            key(name): name for i, name in enumerate(self.names) if key(name) not in known and i not in self._claimed
-        }
-        spellings = [key(name) for name in (ours, *self.vocabulary[ours].synonyms) if len(name) > 2]
+        column = self.vocabulary[ours]
+        known = keys_of(self.vocabulary, {}, self.vocabulary).union(_NEVER_SUGGESTED)
+        free = {key(name): at for at, name in enumerate(self.names) if key(name) not in known and name not in taken}
+        free = {name: at for name, at in free.items() if at not in self._claimed}
+        spellings = [key(name) for name in (ours, *column.synonyms) if len(name) > 2]
         near = [
+            *(found for found in map(key, column.hints) if found in free),
             *(found for found in free if key(ours) in found),
-            *(found for spelling in spellings for found in get_close_matches(spelling, free, 1, 0.65)),
+            *(found for spelling in spellings for found in get_close_matches(spelling, free, 3, 0.65)),
         ]
-        return self.hinted(ours) or (free[near[0]] if near else None)
+        return self._first_fit(
+            ours, [*(free[name] for name in near), *(free.values() if column.kind == Kind.WORD else ())]
+        )
+
+    def _first_fit(self, ours: str, positions: Iterable[int]) -> str | None:
+        # A name that occurs twice could not be mapped.
+        usable = (at for at in positions if self.names.count(self.names[at]) == 1 and self.names[at])
+        return next((self.names[at] for at in usable if self._fits(self.vocabulary[ours], at)), None)
 
     def missing(self, wanted: Mapping[str, str | None], advice: str = "") -> InputError:
         """The error for inputs that have no column. `wanted` holds the likeliest column for each, if any."""
@@ -107,8 +166,7 @@ class Headers:
         """The flag that reads their column as ours."""
         if "day" in key(theirs):  # as years, 91 days would be priced without complaint
             ours = self.vocabulary[ours].in_days or ours
-        pair = f"{ours}={theirs}"
-        return f"--column {pair}" if theirs.isidentifier() else f'--column "{pair}"'
+        return flag_text("--column", ours, theirs)
 
     def _spelled(self, spellings: Iterable[str]) -> list[int]:
         found = {position for name in spellings for position in self._positions.get(key(name), ())}

@@ -6,6 +6,22 @@ _MOST = 50
 
 
 @dataclass(frozen=True)
+class Doubt:
+    """A warning that the values may not be what the user meant."""
+
+    kind: str
+    column: str | None
+    """The user's own name for it."""
+    evidence: str
+    remedy: str
+    """How to settle it, either way."""
+    message: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "message", f"{self.evidence}. {self.remedy}")
+
+
+@dataclass(frozen=True)
 class Notes:
     """Filled while a plan is made, then only read."""
 
@@ -19,6 +35,7 @@ class Notes:
     """Sentences: which form of an input was used, and how its text was read."""
     warnings: list[str] = field(default_factory=list)
     """Sentences for standard error or the log."""
+    doubts: list[Doubt] = field(default_factory=list)
     renamed: list[str] = field(default_factory=list)
     """Warnings that matter only where the table's own columns are written out."""
 
@@ -27,6 +44,8 @@ class Notes:
         for ours, theirs in more.mapped.items():
             self.mapped.setdefault(ours, theirs)
         self.defaults.update(more.defaults)
+        known = {(doubt.kind, doubt.column) for doubt in self.doubts}
+        self.doubts.extend(doubt for doubt in more.doubts if (doubt.kind, doubt.column) not in known)
         for name in ("joined", "choices", "warnings", "renamed"):
             have = getattr(self, name)
             for text in (text.removeprefix(without) for text in getattr(more, name)):

@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
+from decimal import Decimal
 from functools import lru_cache
+from numbers import Real
 
 from hestonbatch._declarations.column import Kind
 
@@ -57,6 +59,12 @@ def readings(text: str, kind: Kind, percent: bool = False) -> dict[str, float]:
         elif not percent and (match := _GROUPED[mark].fullmatch(text)):
             found[mark] = float(f"{''.join(filter(str.isdigit, match[1]))}.{match[3] or 0}") / divisor
     return found
+
+
+def unmistakable(value: object) -> str:
+    """A value as text. A real number is written so that no decimal comma can make thousands of it, as of 102.125."""
+    text = str(value)
+    return text + "0" if isinstance(value, Real | Decimal) and re.fullmatch(r"-?\d+\.\d{3}", text) else text
 
 
 def _sign_at_an_end(text: str) -> bool:

@@ -35,9 +35,23 @@ class NumberReader:
     year_basis: int = 365
     marks: Mapping[str, str] = field(default_factory=dict)
     """The decimal mark to assume for text like 1.234 and like 1,234, by its separator, where that is settled."""
+    scale: float = 1.0
+
+    @property
+    def converts(self) -> bool:
+        """Whether the values differ from those that the column shows."""
+        return self.percent or self.scale != 1
 
     def read(self, column: pa.Array, rejected: Messages) -> Floats:
         """The values, with NaN for null. Text that is no number is NaN too, and its row is rejected."""
+        values = self._unscaled(column, rejected)
+        if self.scale == 1:
+            return values
+        # 0.001 is no double, but 1000 is: dividing gives the very strike that was meant.
+        divisor = round(1 / self.scale, 0)
+        return values / divisor if divisor and 1 / divisor == self.scale else values * self.scale
+
+    def _unscaled(self, column: pa.Array, rejected: Messages) -> Floats:
         if column.type == pa.float64() and not self.percent:
             return arrow.to_floats(column)
         if arrow.is_text(column.type):

@@ -7,6 +7,7 @@ from hestonbatch._declarations.option_values import one_of
 from hestonbatch._errors import InputError
 from hestonbatch._tables.date_text import DAY_FIRST, MONTH_FIRST
 from hestonbatch._tables.number_text import COMMA, POINT
+from hestonbatch._tables.zones import zone_of
 
 YEAR_BASES = {"act/365": 365, "act/360": 360}
 
@@ -17,6 +18,11 @@ def _encoding(option: str, name: str) -> str:
         return codecs.lookup(name).name
     except (LookupError, TypeError, ValueError):
         raise InputError(f"{option} {name!r} is not known; examples are utf-8, cp1252, cp1251 and gbk") from None
+
+
+def _zone(option: str, name: object) -> str:
+    zone_of(str(name))
+    return str(name)
 
 
 class TextOptions(Options):
@@ -31,6 +37,16 @@ class TextOptions(Options):
     )
     encoding: Option[str | None, str | None] = Option(
         Values(_encoding, argparse={"metavar": "NAME"}), "of text files, if not Unicode or Windows-1252", default=None
+    )
+    time_zone: Option[str | None, str | None] = Option(
+        Values(_zone, argparse={"metavar": "ZONE"}),
+        "the zone whose calendar gives a timestamp its date, and of timestamps that have none",
+        default=None,
+    )
+    sheet: Option[str | None, str | None] = Option(
+        Values(lambda name, given: str(given), argparse={"metavar": "NAME"}),
+        "of a workbook, or the file in a zip; by default the only one that holds the inputs",
+        default=None,
     )
 
     @property

@@ -108,29 +108,33 @@ class ParquetOutput:
     def _write_group(self) -> None:
         if not self._waiting:
             return
-        table = pa.Table.from_batches(self._waiting)
-        if len(self._waiting) > 1:
-            with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):  # dictionaries that cannot be united
-                table = table.combine_chunks()
-        self._waiting, self._waiting_rows, self._waiting_bytes = [], 0, 0
+        batches, self._waiting, self._waiting_rows, self._waiting_bytes = self._waiting, [], 0, 0
+        # Dictionaries that their index type cannot hold together stay in row groups of their own, or no reader could.
+        with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            batches = [pa.concat_batches(batches)] if len(batches) > 1 else batches
         with writing(self._shown_as):
             try:
-                self._writer.write_table(table)
+                for batch in batches:
+                    self._writer.write_batch(batch)
             except pa.ArrowNotImplementedError as error:
                 raise _unwritable(self._schema, error) from None
 
 
-def _storable(field: pa.Field) -> pa.Field:
-    """The field in an encoding that the writer takes. polars's categories arrive as dictionaries of views."""
+def _storable(field: pa.Field, *, nested: bool = False) -> pa.Field:
+    """The field in an encoding that the writer takes. It cannot slice the views in which polars holds nested text."""
     kind = field.type
     if pa.types.is_run_end_encoded(kind):
         kind = kind.value_type
     elif pa.types.is_dictionary(kind) and pa.types.is_string_view(kind.value_type):
         kind = pa.dictionary(kind.index_type, pa.string(), kind.ordered)
+    elif nested and kind in (pa.string_view(), pa.binary_view()):
+        kind = pa.large_string() if kind == pa.string_view() else pa.large_binary()
     elif pa.types.is_struct(kind):
-        kind = pa.struct([_storable(child) for child in kind])
+        kind = pa.struct([_storable(child, nested=True) for child in kind])
+    elif pa.types.is_fixed_size_list(kind):
+        kind = pa.list_(_storable(kind.value_field, nested=True), kind.list_size)
     elif pa.types.is_list(kind) or pa.types.is_large_list(kind):
-        kind = (pa.list_ if pa.types.is_list(kind) else pa.large_list)(_storable(kind.value_field))
+        kind = (pa.list_ if pa.types.is_list(kind) else pa.large_list)(_storable(kind.value_field, nested=True))
     return field.with_type(kind)
 
 

@@ -26,6 +26,7 @@ class Found(NamedTuple):
     position: int
     header: str
     type: pa.DataType
+    scale: float = 1.0
 
     @property
     def label(self) -> str:
@@ -66,7 +67,7 @@ def make_readers(source: Source, found: Mapping[str, Found], scan: Scan, options
     for name, each in found.items():
         check_type(source.name, each)
         if each.column.kind == Kind.DATE:
-            surveys[name] = DateSurvey(each.label)
+            surveys[name] = DateSurvey(each.label, options.time_zone)
         elif each.column.kind.is_number:
             if percent := each.column.kind == Kind.FRACTION and in_percent(each.header):
                 notes.warnings.append(f"{each.header!r} is read in percent, as its name says: 3.5 is 0.035")
@@ -84,10 +85,10 @@ def make_readers(source: Source, found: Mapping[str, Found], scan: Scan, options
     for name, survey in surveys.items():
         if isinstance(survey, NumberSurvey):
             readers.numbers[name] = NumberReader(
-                survey.kind, survey.label, survey.percent, options.year_basis, marks[name]
+                survey.kind, survey.label, survey.percent, options.year_basis, marks[name], found[name].scale
             )
         elif dates.is_temporal(found[name].type):
-            readers.dates[name] = DateReader.of_type(survey.label, found[name].type)
+            readers.dates[name] = DateReader.of_type(survey.label, found[name].type, options.time_zone)
         else:
             readers.dates[name] = survey.settle(source.name, options.date_order, notes)
     return readers

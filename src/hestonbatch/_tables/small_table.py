@@ -1,7 +1,7 @@
 """Small tables that are read whole, such as market data: from any format or frame, under any known names."""
 
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -11,12 +11,23 @@ from hestonbatch._errors import InputError
 from hestonbatch._pricing.rows import Floats, Mask, Messages
 from hestonbatch._tables import arrow
 from hestonbatch._tables.formats import open_source
-from hestonbatch._tables.frames import is_a
-from hestonbatch._tables.headers import Headers, known_keys
+from hestonbatch._tables.headers import Headers, Sought, keys_of, known_keys
+from hestonbatch._tables.likeness import fits
 from hestonbatch._tables.notes import Notes
 from hestonbatch._tables.options import TextOptions
 from hestonbatch._tables.readers import Found, check_type, make_readers
-from hestonbatch._tables.sources import SCAN_ROWS, reading
+from hestonbatch._tables.sources import HEAD_ROWS, SCAN_ROWS, reading
+
+
+class Shape(NamedTuple):
+    """What sort of table is wanted."""
+
+    role: str
+    vocabulary: Vocabulary
+    max_rows: int
+    marks: Collection[str]
+    foreign: Collection[str] = ()
+    """As in `Sought`, by our names."""
 
 
 class Numbers(NamedTuple):
@@ -35,21 +46,21 @@ class SmallTable:
     """Raises InputError if the table cannot be read, has a faulty line or has more than `max_rows` rows."""
 
     def __init__(
-        self,
-        source: Any,
-        role: str,
-        vocabulary: Vocabulary,
-        options: TextOptions,
-        mapping: Mapping[str, str],
-        max_rows: int,
+        self, source: Any, shape: Shape, options: TextOptions, mapping: Mapping[str, str], scales: Mapping[str, float]
     ) -> None:
-        if is_a(source, "pandas", "DataFrame"):
-            levels = [name for name in source.index.names if name is not None and name not in source.columns]
-            source = source.reset_index(levels) if levels else source
-        opened = open_source(source, role, known_keys(vocabulary, mapping), options.encoding)
-        self.name = opened.name
-        self.headers = Headers(self.name, opened.schema.names, vocabulary, mapping)
-        self.notes = Notes(warnings=list(opened.warnings))
+        role, vocabulary, max_rows = shape.role, shape.vocabulary, shape.max_rows
+        marks, foreign = (keys_of(vocabulary, mapping, names) for names in (shape.marks, shape.foreign))
+        opened = open_source(source, role, Sought(known_keys(vocabulary, mapping), marks, foreign), options.encoding)
+        self.name, self._scales, width = opened.name, scales, len(opened.schema)
+        self.headers = Headers(
+            self.name,
+            opened.schema.names,
+            vocabulary,
+            mapping,
+            lambda column, at: fits(column, self._column(at)[:HEAD_ROWS]),
+            range(width - opened.index_columns, width),
+        )
+        self.notes = Notes(warnings=list(opened.warnings), doubts=list(opened.doubts))
         self._source, self._options = opened, options
 
         self._batches: list[pa.RecordBatch] = []
@@ -105,4 +116,4 @@ class SmallTable:
         field = self._source.schema.field(position)
         if field.name != name:
             self.notes.mapped[name] = field.name
-        return Found(self.headers.vocabulary[name], position, field.name, field.type)
+        return Found(self.headers.vocabulary[name], position, field.name, field.type, self._scales.get(name, 1.0))

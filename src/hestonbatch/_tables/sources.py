@@ -1,16 +1,22 @@
 """A table that can be read batch by batch, whatever holds it."""
 
+import lzma
+import zipfile
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
 
 import pyarrow as pa
 
 from hestonbatch._errors import InputError
+from hestonbatch._tables import arrow
+from hestonbatch._tables.notes import Doubt
 
 MAX_COLUMNS = 10_000
-SUPPORTED = "supported are parquet, Arrow IPC, and CSV or TSV (also gzipped)"
+SUPPORTED = "supported are parquet, Arrow IPC, CSV or TSV (also gzipped or zipped), and xlsx, xls or ods workbooks"
+MAX_DEPTH = 32
+HEAD_ROWS = 2_048
 SCAN_ROWS = 65_536
 _GATHER_BYTES = 32 << 20
 
@@ -21,7 +27,13 @@ class Source(ABC):
     schema: pa.Schema
     rows: int | None = None
     progress = 0.0
+    _head: list[pa.RecordBatch] | None = None
     warnings: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
+    index_columns = 0
+    """So many of the last columns are a pandas index: inputs only where no other column is, and never written."""
+    is_stream = False
+    """Whether looking at any row has a cost that the user may not expect."""
     gathers = True
     """Whether small batches may wait to be joined into larger ones."""
     delimiter: str | None = None
@@ -46,6 +58,25 @@ class Source(ABC):
             raise InputError(f"{self.name} is damaged or has changed: {done:,} rows were read, not {total:,}")
         self.progress, self.rows = 1.0, done
 
+    def head(self, position: int) -> pa.Array:
+        """A column's first cells: HEAD_ROWS of them, or all that there are."""
+        if self._head is None:
+            self._head, rows = [], 0
+            with reading(self.name), closing(self._first_batches()) as batches:
+                for batch in batches:
+                    self._head.append(batch.slice(0, HEAD_ROWS - rows))
+                    if (rows := rows + batch.num_rows) >= HEAD_ROWS:
+                        break
+        with reading(self.name):
+            pieces = [arrow.plain(batch.column(position)) for batch in self._head]
+            return pa.concat_arrays(pieces) if pieces else pa.nulls(0)
+
+    def forget_head(self) -> None:
+        self._head = None
+
+    def _first_batches(self) -> Generator[pa.RecordBatch, None, None]:
+        yield from self._read(HEAD_ROWS, None)
+
     def keep(self) -> None:  # noqa: B027 - only a stream has anything to do
         """Make sure that the rows can be read more than once."""
 
@@ -61,9 +92,21 @@ def reading(name: str) -> Iterator[None]:
         yield
     except MemoryError:
         raise
-    except (OSError, EOFError, UnicodeError, zlib.error, pa.ArrowException) as error:
+    except (
+        OSError,
+        EOFError,
+        UnicodeError,
+        zlib.error,
+        zipfile.BadZipFile,
+        lzma.LZMAError,
+        pa.ArrowException,
+    ) as error:
         cause = getattr(error, "strerror", None) or " ".join(str(error).split())
         raise InputError(f"cannot read {name}: {cause}") from error
+
+
+def too_deep(name: str) -> InputError:
+    return InputError(f"{name} has a column that is nested too deeply; up to {MAX_DEPTH} levels are read")
 
 
 def check_width(name: str, columns: int) -> None:

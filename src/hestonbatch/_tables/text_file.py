@@ -1,13 +1,11 @@
 """A text file in any encoding, perhaps gzipped, as blocks of whole lines in UTF-8."""
 
 import codecs
-import gzip
 import re
 from collections.abc import Iterator
-from contextlib import nullcontext
 
 from hestonbatch._errors import InputError
-from hestonbatch._storage.location import Location
+from hestonbatch._tables.content import Content
 from hestonbatch._tables.sources import SUPPORTED
 
 MAX_LINE_BYTES = 1 << 20
@@ -32,8 +30,8 @@ def count_lines(block: bytes) -> int:
 
 
 class TextFile:
-    def __init__(self, path: Location, packed: bool, encoding: str | None) -> None:
-        self.name, self._path, self._packed = str(path), path, packed
+    def __init__(self, content: Content, encoding: str | None) -> None:
+        self.name, self._content = str(content), content
         self.warnings: tuple[str, ...] = ()
         self._encoding = self._detect(encoding)
 
@@ -79,7 +77,7 @@ class TextFile:
         return "cp1252"
 
     def _chunks(self) -> Iterator[bytes]:
-        with self._path.open() as file, gzip.open(file) if self._packed else nullcontext(file) as stream:
+        with self._content.stream() as stream:
             chunk = stream.read(MAX_LINE_BYTES).removeprefix(codecs.BOM_UTF8)
             while chunk:
                 yield chunk

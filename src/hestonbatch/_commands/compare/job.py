@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hestonbatch._book.book import Book
+from hestonbatch._book.evidence import Evidence, merge
 from hestonbatch._book.plan import Plan
 from hestonbatch._commands.compare.options import CompareOptions
 from hestonbatch._commands.compare.sampling import Sample
@@ -65,6 +66,7 @@ class _Found:
     counts: Counter[str] = field(default_factory=Counter)
     """By outcome and by bucket, and those that are "disagreeing"."""
     worst: list[Difference] = field(default_factory=list)
+    evidence: Evidence = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,9 @@ def execute(options: CompareOptions) -> Comparison:
             with closing(engine.map(compare_chunk, _picks(books, chooser, job.progress))) as results:
                 for more in results:
                     found.counts += more.counts
+                    merge(found.evidence, more.evidence)
                     found.worst = sorted(found.worst + more.worst, key=lambda each: -each.relative)[:WORST_ROWS]
+        books.judge(found.evidence)
         counts = {name: found.counts[name] for name in _OUTCOMES}
         summary = Comparison(
             **job.facts(),
@@ -119,8 +123,7 @@ def _picks(books: Books, chooser: Sample | None, progress: Progress) -> Iterator
         raise_if_stopped()
         size = chunk.batch.num_rows
         chosen = chooser.among_next(size) if chooser else np.arange(size)
-        if len(chosen):
-            yield _Picks(part, plan, chunk, chosen)
+        yield _Picks(part, plan, chunk, chosen)
         progress.update(part.index, chunk.fraction, chunk.start + size)
 
 
@@ -152,4 +155,4 @@ def _compare_chunk(second: Settings, allowed: float, picks: _Picks) -> _Found:
         at = int(compared[index])
         place = place_of(picks.part.name, picks.chunk.start, picks.plan, prepared, int(picks.chosen[at]))
         worst.append(Difference(place, float(ours.price[at]), float(theirs.price[at]), float(relative[index])))
-    return _Found(counts, worst)
+    return _Found(counts, worst, prepared.evidence)

@@ -14,8 +14,9 @@ from hestonbatch._commands.run.totals import Totals
 from hestonbatch._commands.run.work import PartOrder, PricePart, stream
 from hestonbatch._declarations.option import takes
 from hestonbatch._job.books import Books
+from hestonbatch._job.doubts import log
 from hestonbatch._job.processes import process_engine
-from hestonbatch._job.skeleton import Default, Job, log, start_job
+from hestonbatch._job.skeleton import Default, Job, start_job
 from hestonbatch._job.wording import counted
 from hestonbatch._pricing.engine import kernel_build
 from hestonbatch._pricing.settings import Settings
@@ -59,7 +60,9 @@ def _price_file(job: Job, options: RunOptions) -> Totals:
     books = _open_books(job, options)
     ((part, book),) = books
     with job.working(options.threads) as engine, job.table(book.plan.output_schema) as file:
-        return stream(part, book, books.reader, _settings(options, 1), engine, file.write, job.progress)
+        totals = stream(part, book, books.reader, _settings(options, 1), engine, file.write, job.progress)
+    books.judge(totals.tally.evidence)
+    return totals
 
 
 def _price_dataset(job: Job, options: RunOptions, output: StagedFolder) -> tuple[Totals, int]:
@@ -72,7 +75,13 @@ def _price_dataset(job: Job, options: RunOptions, output: StagedFolder) -> tuple
         # Closed before the outputs are, so that no worker writes into what is being cleared away.
         processes = job.stack.enter_context(process_engine(workers, PricePart.__module__))
 
-    books, names = _open_books(job, options), output_names(parts, options.greeks)
+    books = _open_books(job, options)
+    first = books.layouts[0][1]
+    names = output_names(parts, first.output_schema.names[first.width :])
+    if job.destination and "=" in job.destination.name and options.destination is None:
+        job.notes.warnings.append(
+            f"other readers will take {job.destination} for a partition; name an output outside the dataset"
+        )
     layout = make_layout([plan for _, plan in books.layouts], names)
     job.notes.warnings.extend(layout.warnings)
     common = _digest([_PART_FORMAT_VERSION, __version__, kernel_build(), job.stamp, layout.schema.serialize().hex()])
@@ -92,6 +101,7 @@ def _price_dataset(job: Job, options: RunOptions, output: StagedFolder) -> tuple
                 job.progress.update(part.index, 1.0, more.tally.rows)
                 log.info("%s %s: %s", "kept" if kept else "priced", part.name, counted(more.tally.rows, "row"))
         output.assemble(dict(zip(keys, names, strict=True)))
+    books.judge(totals.tally.evidence)
     return totals, resumed
 
 

@@ -1,14 +1,14 @@
 """The shape of an output folder: its files' names, and the one schema that lets readers take them as a whole."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hestonbatch._book.output_columns import KEPT_PREFIX, RESULT_FIELDS, result_fields
+from hestonbatch._book.output_columns import KEPT_PREFIX, RESULT_FIELDS
 from hestonbatch._book.plan import Plan
 from hestonbatch._errors import InputError
 from hestonbatch._job.parts import Part, partition_values, stem_of
@@ -49,9 +49,8 @@ class Layout:
         return pa.RecordBatch.from_arrays(conformed, schema=self.schema)
 
 
-def output_names(parts: Sequence[Part], greeks: bool) -> list[str]:
-    """Each part's path in the output folder: its own, ending in .parquet."""
-    ours = {field.name for field in result_fields(greeks)}
+def output_names(parts: Sequence[Part], ours: Collection[str]) -> list[str]:
+    """Each part's path in the output folder: its own, ending in .parquet. `ours` are the columns that we add."""
     names: dict[str, Part] = {}
     for part in parts:
         path = PurePosixPath(part.name)

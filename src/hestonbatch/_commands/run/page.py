@@ -26,7 +26,7 @@ def run_page(summary: RunSummary, sums: Totals) -> str:
         [
             _worth(summary, sums),
             _attention(summary),
-            listed("warnings", "Warnings", summary.warnings),
+            listed("warnings", "Warnings", summary.other_warnings),
             _risk(summary, sums),
             _quadrature(summary, sums),
         ],

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hestonbatch._commands.run.summary import Total
+from hestonbatch._declarations.inputs import STOCK
 from hestonbatch._job.exact import ExactSums
 from hestonbatch._job.groups import Groups, crossed, groups_of, in_order
 from hestonbatch._job.summary import Row
@@ -24,9 +25,9 @@ SUMS = ("rows", "unpriced", "value", "without_greeks", "cash_delta", "cash_gamma
 _COUNTS = ("rows", "unpriced", "without_greeks")
 PER_POINT = 0.01
 
-# Upper ends, in years. The first bucket holds expired rows, and a last one what lies beyond.
+# Upper ends, in years. The first bucket holds expired rows, the next but last what lies beyond, and the last stock.
 MATURITY_ENDS = (-5e-324, 7 / 365, 31 / 365, 92 / 365, 183 / 365, 366 / 365, 731 / 365, 1827 / 365)
-MATURITY_LABELS = ("expired", "to 1w", "1w–1m", "1m–3m", "3m–6m", "6m–1y", "1y–2y", "2y–5y", "over 5y")
+MATURITY_LABELS = ("expired", "to 1w", "1w–1m", "1m–3m", "3m–6m", "6m–1y", "1y–2y", "2y–5y", "over 5y", "stock")
 EVALUATION_ENDS = (0, 64, 96, 128, 192, 256, 384, 512, 1024, 4096)
 ERROR_ENDS = tuple(float(f"1e{power}") for power in range(-17, -5))
 
@@ -57,6 +58,7 @@ class Totals:
 
         currency = groups_of(prepared.currency, len(rows))
         buckets = _buckets(rows.numbers["maturity"], MATURITY_ENDS).astype(np.intp)
+        buckets[rows.types == STOCK] = len(MATURITY_LABELS) - 1
         slots = Groups(
             [(i, short) for i in range(len(MATURITY_LABELS)) for short in (False, True)], 2 * buckets + (size < 0)
         )

@@ -19,9 +19,10 @@ from hestonbatch._commands.stress.wording import attention, clipping
 from hestonbatch._commands.stress.work import Revalue, tiles_of
 from hestonbatch._declarations.option import as_json, takes
 from hestonbatch._job.books import Books
+from hestonbatch._job.doubts import log
 from hestonbatch._job.grouping import make_grouping
 from hestonbatch._job.groups import in_order
-from hestonbatch._job.skeleton import OUTPUT, Default, log, start_job
+from hestonbatch._job.skeleton import OUTPUT, Default, start_job
 from hestonbatch._job.wording import counted
 from hestonbatch._tables import arrow
 from hestonbatch._tables.parquet_output import rows_at_a_time
@@ -100,6 +101,7 @@ def _stress(options: StressOptions, default: Default | None) -> tuple[Result, St
             for more, reached in results:
                 sums.merge(more)
                 job.progress.update(*reached)
+        books.judge(sums.tally.evidence)
         job.notes.warnings.extend(scenarios.unmatched(sums.matched, "underlying" in inputs))
 
         # An empty book that has nothing to group by is still one group, worth 0.

@@ -37,7 +37,7 @@ def stress_page(summary: StressSummary, pnl: Floats) -> str:
         [
             _overview(summary),
             listed("attention", "Positions left out", attention(summary)),
-            listed("warnings", "Warnings", clipping(summary) + summary.warnings),
+            listed("warnings", "Warnings", clipping(summary) + summary.other_warnings),
             *(
                 _currency(at, risk, pnl[:, column[risk.currency]])
                 for at, risk in enumerate(shown[:_CHARTED_CURRENCIES])

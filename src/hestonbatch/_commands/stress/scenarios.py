@@ -16,7 +16,7 @@ from hestonbatch._pricing.rows import Floats, Mask, Messages
 from hestonbatch._tables import arrow
 from hestonbatch._tables.arrow import Indices
 from hestonbatch._tables.headers import key, listing
-from hestonbatch._tables.small_table import SmallTable, tidy
+from hestonbatch._tables.small_table import Shape, SmallTable, tidy
 
 SHIFTS = names("spot_return vol_shift rate_shift dividend_shift sigma_shift rho_shift")
 SHOCKS = (*SHIFTS, "days")
@@ -38,7 +38,8 @@ _IN_PERCENT = "a decimal, so 10% is written 0.1 or 10%"
 
 def load_scenarios(source: Any, options: InputOptions) -> "Scenarios":
     """Read a file or a frame. Raises InputError for any fault: a scenario with a part missing is another scenario."""
-    return Scenarios(SmallTable(source, "the scenario table", VOCABULARY, options, options.columns, MAX_SCENARIO_ROWS))
+    shape = Shape("the scenario table", VOCABULARY, MAX_SCENARIO_ROWS, ("scenario", *SHOCKS))
+    return Scenarios(SmallTable(source, shape, options, options.columns, {}))
 
 
 class Scenarios:

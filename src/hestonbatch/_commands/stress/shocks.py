@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hestonbatch._market.market import Market
-from hestonbatch._pricing.rows import Floats, Mask, Messages
+from hestonbatch._pricing.rows import Floats, Mask
 from hestonbatch._tables.arrow import Indices
 
 CLIPPED = ("volatility", "sigma", "rho")
@@ -83,8 +83,8 @@ class Shocker:
             # The curves stand still, and are read at the time that is left. With none left, any rate will do.
             times = np.where(maturity > 0, maturity, today["maturity"]).reshape(-1)
             names = [name for name in self._market.curved if name in today]
-            read = self._market.numbers(names, np.tile(self._places, len(days)), times, Messages(len(times)))
-            aged |= {name: rates.reshape(maturity.shape) for name, rates in read.items()}
+            read = self._market.numbers(names, np.tile(self._places, len(days)), times)
+            aged |= {name: rates.values.reshape(maturity.shape) for name, rates in read.items()}
         return aged
 
 

@@ -10,6 +10,7 @@ from hestonbatch._book.plan import Plan
 from hestonbatch._commands.stress.scenarios import Scenarios
 from hestonbatch._commands.stress.shocks import Shocker
 from hestonbatch._commands.stress.sums import Failure, Sums
+from hestonbatch._declarations.inputs import STOCK
 from hestonbatch._job.books import Books, Chunk
 from hestonbatch._job.engines import read_ahead
 from hestonbatch._job.grouping import Grouping
@@ -17,6 +18,7 @@ from hestonbatch._job.parts import Part
 from hestonbatch._job.tally import EXAMPLES, PricedChunk
 from hestonbatch._market.market import Market
 from hestonbatch._pricing.engine import price_rows
+from hestonbatch._pricing.hedges import without_unneeded
 from hestonbatch._pricing.names import Status
 from hestonbatch._pricing.rows import Floats, Mask, Messages, Priced, Rows
 from hestonbatch._pricing.settings import Settings
@@ -128,9 +130,9 @@ class _Positions:
         job, rows = sweep.job, sweep.today.prepared.rows
         self._scenarios, self._settings, self._tile, self._today = job.scenarios, job.settings, sweep.tile, sweep.today
         self._sums, self._live = sweep.sums, live
-        self._base, self._is_call, self._underlying = sweep.base[live], rows.is_call[live], sweep.underlying[live]
+        self._base, self._types, self._underlying = sweep.base[live], rows.types[live], sweep.underlying[live]
         self._groups = sweep.groups.among(live)
-        numbers = {name: values[live] for name, values in rows.numbers.items()}
+        numbers = without_unneeded(self._types, rows.take(live).numbers, Messages(len(live)))
         on_curves = None if sweep.on_curves is None else sweep.on_curves[live]
         self._shocker = Shocker(numbers, sweep.today.plan.year_basis, job.market, on_curves)
 
@@ -156,10 +158,12 @@ class _Positions:
         if shocks:
             shocked = self._shocker.apply(shocks)
             for name, clipped in shocked.clipped.items():
-                self._sums.clipped[name] += int(np.count_nonzero(np.broadcast_to(clipped, shape)))
+                self._sums.clipped[name] += int(
+                    np.count_nonzero(np.broadcast_to(clipped & (self._types < STOCK), shape))
+                )
             numbers = {name: np.broadcast_to(each, shape).reshape(-1)[cells] for name, each in shocked.numbers.items()}
             rows = Rows(
-                np.tile(self._is_call, shape[0])[cells], numbers, None, self._today.plan.labels, shared_models=True
+                np.tile(self._types, shape[0])[cells], numbers, None, self._today.plan.labels, shared_models=True
             )
             priced = price_rows(rows, self._settings)
             values[cells] = _values(priced)
@@ -187,4 +191,4 @@ class _Positions:
 
 
 def _values(priced: Priced) -> Floats:
-    return np.where(priced.price < NEGLIGIBLE * priced.error_estimate, 0.0, priced.value)
+    return np.where(abs(priced.price) < NEGLIGIBLE * priced.error_estimate, 0.0, priced.value)

@@ -36,9 +36,12 @@ def job_page(
     ]
     return page(
         f"{title} {PurePath(summary.source).name or summary.source}",
-        verdict,
-        "good" if is_good and not summary.exit_code else "warning",
+        verdict
+        + f" But there {'is a doubt' if len(summary.doubts) == 1 else 'are doubts'} about the inputs."
+        * bool(summary.doubts),
+        "good" if is_good and not summary.exit_code and not summary.doubts else "warning",
         f"Valuation date {date}. {made}" if date else made,
+        listed("doubts", "The values may not be what you meant", [doubt.message for doubt in summary.doubts]),
         tiles([*figures, ("Time", f"{summary.timings.seconds:,.1f} s")]),
         *sections,
         section("details", "What was run", facts(what)),
