@@ -5,20 +5,24 @@ import re
 from datetime import date, datetime
 from pathlib import Path
 
+import pyarrow as pa
 import pytest
 
 import hestonbatch
+from hestonbatch._book import symbols
 from hestonbatch._book.output_columns import LABEL, RESULT_FIELDS
 from hestonbatch._declarations import inputs
 from hestonbatch._market.market import GIVES, MAX_MARKET_ROWS
 from hestonbatch._market.options import InputOptions
 from hestonbatch._pricing.names import STATUS_LABELS
 from hestonbatch._tables import date_text
+from hestonbatch._tables.content import MAX_PACKING, MAX_UNPACKED_BYTES
 from hestonbatch._tables.formats import BOOK_SUFFIXES
 from hestonbatch._tables.number_text import readings
-from hestonbatch._tables.sources import MAX_COLUMNS
+from hestonbatch._tables.sources import MAX_COLUMNS, MAX_DEPTH
 from hestonbatch._tables.text_file import MAX_LINE_BYTES
 from hestonbatch._tables.text_layout import MAX_TITLE_LINES
+from hestonbatch._tables.workbook import MAX_CELLS, MAX_WORKBOOK_BYTES
 from tests.books.books import TODAY, columns_of, table, written
 from tools import make_sample_data
 
@@ -59,10 +63,22 @@ def test_columns_and_synonyms():
 
 def test_words():
     signs = {"call": 1, "put": -1, "long": 1, "short": -1, "European": 1}
-    listed = {(code(name)[0], word): signs[meaning] for name, meaning, words in rows("Words") for word in code(words)}
+    signs |= {"stock": inputs.STOCK, "forward": inputs.FORWARD, "the quantity's own sign": inputs.SIGNED}
+    listed = {
+        (code(name)[0], word.replace(" ", "")): signs[meaning]
+        for name, meaning, words in rows("Words")
+        for word in code(words)
+    }
     assert listed == {
         (name, word): sign for name, column in inputs.INPUTS.items() for word, sign in column.words.meanings.items()
     }
+
+
+@pytest.mark.parametrize("row", rows("Option symbols"), ids=lambda row: row[1])
+def test_symbols(row):
+    found = symbols.parse(pa.array(code(row[0])))
+    terms = found.roots[found.root_of_row[0]], found.types[0], found.strike[0], found.expiry[0]
+    assert terms == ("ACME", inputs.CALL, 105, (date(2027, 3, 19) - date(1970, 1, 1)).days)
 
 
 @pytest.mark.parametrize("row", rows("Numbers"), ids=lambda row: row[1])
@@ -80,7 +96,8 @@ def test_dates(text, meant):
 def test_formats_and_limits():
     endings = {ending + packed for _, cell in rows("Formats") for ending in code(cell) for packed in ("", ".gz")}
     assert endings == set(BOOK_SUFFIXES)
-    limits = [MAX_COLUMNS, MAX_LINE_BYTES, MAX_TITLE_LINES, MAX_MARKET_ROWS]
+    limits = [MAX_COLUMNS, MAX_LINE_BYTES, MAX_TITLE_LINES, MAX_MARKET_ROWS, MAX_DEPTH]
+    limits += [MAX_UNPACKED_BYTES, MAX_WORKBOOK_BYTES, MAX_PACKING, MAX_CELLS]
     assert [limit for _, limit in rows("Limits")] == [f"{limit:,}" for limit in limits]
 
 
