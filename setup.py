@@ -15,7 +15,7 @@ KERNELS = Path("src/hestonbatch/_kernels")
 FLAGS = ["-std=c++17", "-O3", "-g0", "-ffp-contract=fast", "-fno-math-errno", "-fvisibility=hidden"]
 # Cython marks every function of a .pxd inline, which contradicts the attributes of a `stage` (see simd.pxd).
 FLAGS += ["-DCYTHON_INLINE=", "-Wno-unused-function", "-Wno-attributes"]
-BUILDS = {"cpu": [], "exact": [], "baseline": []}
+BUILDS = {"cpu": [], "exact": [], "search": [], "baseline": []}
 if sysconfig.get_platform().endswith("x86_64"):
     BUILDS["avx2"] = ["-mavx2", "-mfma"]
     BUILDS["avx512"] = [*BUILDS["avx2"], "-mavx512f", "-mavx512cd", "-mavx512dq"]

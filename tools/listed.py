@@ -1,14 +1,17 @@
 """A seeded synthetic book of listed options, with its market data: many strikes on few models and expiries."""
 
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from tools import draws
 
 VALUATION_DATE = date(2026, 12, 18)
 EXPIRY_DAYS = np.array([7, 14, 28, 63, 91, 119, 182, 273, 364, 455, 546, 728])
+GROUP_ROWS = 250_000
 TENORS = np.array([1 / 12, 0.25, 0.5, 1, 2])
 
 
@@ -45,6 +48,11 @@ class Listed:
                 "quantity": random.integers(-100, 101, rows),
             }
         )
+
+    def write_book(self, path: Path, rows: int) -> None:
+        with pq.ParquetWriter(path, self.positions(1).schema) as writer:
+            for start in range(0, rows, GROUP_ROWS):
+                writer.write_table(self.positions(min(GROUP_ROWS, rows - start), start))
 
     def scenarios(self, count: int) -> pa.Table:
         """Each moves every underlying's spot and volatility by its own amount, and lets a day pass."""

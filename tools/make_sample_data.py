@@ -147,6 +147,59 @@ def write_market(path: Path) -> None:
     write_csv(path, rows)
 
 
+def write_desk_files(folder: Path) -> None:
+    """The same underlyings as desks keep them: spots by date, models, curves, dividends and exchange rates."""
+    folder.mkdir(exist_ok=True)
+    random = np.random.default_rng([SEED, 1])
+    days = [VALUATION_DATE + timedelta(n) for n in (-2, -1, 0, 3)]
+    moves = np.exp(random.normal(0, 0.01, (len(days), len(UNDERLYINGS))))
+    moves[days.index(VALUATION_DATE)] = 1
+    spots = [
+        {"date": day, "underlying": each.name, "spot": round(each.spot * move, 2)}
+        for day, row in zip(days, moves, strict=True)
+        for each, move in zip(UNDERLYINGS, row, strict=True)
+    ]
+    write_csv(folder / "spots.csv", spots)
+    # The indices pay a yield, and the stocks cash.
+    stocks = [each for each in UNDERLYINGS if not each.name.endswith("IDX")]
+    models = [
+        {
+            "underlying": each.name,
+            "currency": each.currency,
+            "dividend_yield": 0 if each in stocks else each.dividend_yield,
+        }
+        | {name: getattr(each, name) for name in ("v0", "kappa", "theta", "sigma", "rho")}
+        for each in UNDERLYINGS
+    ]
+    write_csv(folder / "models.csv", models)
+    tenors = ("3M", "6M", "1Y", "2Y", "5Y")
+    write_csv(
+        folder / "rates.csv",
+        [{"currency": name} | dict(zip(tenors, rates, strict=True)) for name, rates in ZERO_RATES.items()],
+    )
+    dividends = [
+        {
+            "underlying": each.name,
+            "ex_date": VALUATION_DATE + timedelta(20 + 11 * at + 91 * quarter),
+            "amount": round(each.spot * each.dividend_yield / 4, 2),
+        }
+        for at, each in enumerate(stocks)
+        for quarter in range(13)
+    ]
+    write_csv(folder / "dividends.csv", dividends)
+    write_csv(folder / "fx.csv", [{"currency": "EUR", "fx_rate": 1.08}, {"currency": "JPY", "fx_rate": 0.0065}])
+    returns = random.standard_t(DEGREES_OF_FREEDOM, (DAYS, 1 + len(UNDERLYINGS))) * np.sqrt(0.6 / TRADING_DAYS)
+    table = [
+        {"date": np.busday_offset(VALUATION_DATE, day - DAYS)}
+        | {
+            each.name: f"{np.sqrt(each.v0) * (MARKET_LOADING * common + 0.6 * own):.5f}"
+            for each, own in zip(UNDERLYINGS, rest, strict=True)
+        }
+        for day, (common, *rest) in enumerate(returns)
+    ]
+    write_csv(folder / "returns.csv", table)
+
+
 def write_ladder(path: Path) -> None:
     rows = [
         {"scenario": f"S{spot:+d}% V{vol:+d}", "spot_return": spot / 100, "vol_shift": vol / 100}
@@ -190,6 +243,7 @@ def main(folder: Path) -> None:
     write_portfolio(folder / "portfolio.parquet")
     write_positions(folder / "positions.csv")
     write_market(folder / "market.csv")
+    write_desk_files(folder / "desk")
     write_ladder(folder / "ladder.csv")
     write_daily_moves(folder / "daily_moves.csv")
 

@@ -148,7 +148,7 @@ def test_partition_values_are_inputs_but_not_columns():
     assert prepared.table.schema.names == ["option_type", "maturity", *MARKET]
     assert (prepared.underlying.to_pylist(), prepared.currency.to_pylist()) == (["A", "A"], [None, None])
     assert prepared.rows.numbers["strike"].tolist() == [80, 80]
-    assert prepared.rows.is_call.all()
+    assert (prepared.rows.types == 1).all()
 
 
 def test_a_priced_book_says_which_of_two_forms_it_used():

@@ -12,7 +12,8 @@ import hestonbatch
 from hestonbatch._book import symbols
 from hestonbatch._book.output_columns import LABEL, RESULT_FIELDS
 from hestonbatch._declarations import inputs
-from hestonbatch._market.market import GIVES, MAX_MARKET_ROWS
+from hestonbatch._market.layout import GIVES
+from hestonbatch._market.market import MAX_MARKET_ROWS
 from hestonbatch._market.options import InputOptions
 from hestonbatch._pricing.names import STATUS_LABELS
 from hestonbatch._tables import date_text

@@ -33,6 +33,16 @@ CASES = {
         "Action",
         [1, -1],
     ),
+    "letters": (lines(HEADER + ",Trade", ROW + ",B", ROW + ",S"), "unused-column", "Trade", [1, -1]),
+    "signs": (lines(HEADER + ",Sign", ROW + ",1", ROW + ",-1"), "unused-column", "Sign", [1, -1]),
+    "open quantity": (lines(HEADER + ",Open Qty", ROW + ",3"), "unused-column", "Open Qty", [3]),
+    "accent": (lines(HEADER + ",Quantité", ROW + ",3"), "unused-column", "Quantité", [3]),
+    "shares a contract": (
+        lines(HEADER + ",qty,Shares/Contract", ROW + ",1,50"),
+        "unused-column",
+        "Shares/Contract",
+        [50],
+    ),
     "side by values": (lines(HEADER + ",Sens", ROW + ",Short"), "unused-column", "Sens", [-1]),
     "multiplier": (lines(HEADER + ",lotSize", ROW + ",50"), "unused-column", "lotSize", [50]),
     "currency": (
@@ -117,7 +127,11 @@ def test_a_book_that_has_expired_is_a_doubt_only_as_a_whole(tmp_path):
             "volume": [1, 2],
         },
         {"qty": [1, -2], "Action": ["Buy", "Sell"]},  # the quantities have their signs already
-        {"Style": ["European", "European"], "Notes": ["total return swap hedge".title()[6:], "ok"]},
+        {
+            "Style": ["European", "European"],
+            "Notes": ["Total Return", "Total SE"],
+            "Shares Outstanding": [10**6, 10**7],
+        },
         {"expiry": [datetime(2027, 3, 19, 20, tzinfo=UTC), datetime(2027, 3, 19, 15, tzinfo=UTC)]},
         {"strike": [105, 5000]},
     ],

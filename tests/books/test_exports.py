@@ -200,7 +200,7 @@ def test_zip_archives(tmp_path):
     [
         (lines("Positions", HEADER, ROW, "", "Trades", HEADER + ",side", ROW + ",buy"), "line 2, line 6"),
         (lines("Positions", HEADER, ROW, "Trades", HEADER, ROW), "line 2, line 5"),
-        (lines("Symbol,Quantity", "ACME,10", "", HEADER, ROW), "line 1, line 4"),
+        (lines("Symbol,Position", "ACME,10", "", HEADER, ROW), "line 1, line 4"),
         (
             lines(HEADER, *[ROW] * 50_000, "underlying,option_type,expiry,strike", "ACME,call,2027-03-19,105"),
             "line 1, line 50002",
@@ -214,7 +214,7 @@ def test_several_tables_are_refused_with_their_lines(tmp_path, text, starts):
 
 
 def test_a_table_of_other_things_is_skipped_but_not_in_silence(tmp_path):
-    summary, _ = run(tmp_path, lines("Account,Cash,Margin", "U1,1000.50,200", "", HEADER, ROW))
+    summary, _ = run(tmp_path, lines("Account,Currency,Quantity", "U1,USD,200", "", HEADER, ROW))
     assert (summary.rows, [doubt.kind for doubt in summary.doubts]) == (1, ["other-table"])
 
 
@@ -278,3 +278,26 @@ def test_the_limit_of_nesting_is_named(tmp_path):
     assert run(tmp_path, nested(32))[0].rows == 1
     with pytest.raises(InputError, match="up to 32 levels"):
         run(tmp_path, nested(120))
+
+
+def test_pricing_an_output_again_scales_nothing_twice(tmp_path):
+    options = {"scales": {"strike": 0.001, "spot": 2}}
+    run(tmp_path, lines(HEADER, "ACME,call,105000,2027-03-19"), **options)
+    for market in (MARKET, None):
+        again = hestonbatch.run(tmp_path / "out.parquet", market=market, valuation_date=TODAY, **options)
+        assert again.totals_by_currency[0].value == pytest.approx(worth(spot=200))
+
+
+def test_an_asset_class_is_no_type(tmp_path):
+    assert run(tmp_path, lines("underlying,type,strike,expiry", "ACME,Equity,105,2027-03-19", "ACME,Equity,,"))[1][
+        "price"
+    ] == [None, 100]
+
+
+def test_doubts_of_percent_cells_and_of_dates_that_a_zone_moves(tmp_path):
+    path = workbook(tmp_path / "m.xlsx", Rates=[["Ticker", "Rate (%)"], ["ACME", 0.03]])
+    assert price(FRAME, market=[MARKET, path])[1] == ["percent"]
+    assert price(FRAME, market=[MARKET, path], scales={"rate": 100})[0]["price"][0] == pytest.approx(worth())
+    assert price(FRAME.with_columns(expiry=pl.lit("2027-03-19T00:00:00Z")), time_zone="America/New_York")[1] == [
+        "time-zone"
+    ]

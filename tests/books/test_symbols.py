@@ -1,12 +1,13 @@
 from datetime import date
 
 import numpy as np
+import polars as pl
 import pyarrow as pa
 import pytest
 from hypothesis import given, strategies as st
 
 from hestonbatch._book.symbols import parse
-from tests.books.exports import ACME, lines, run, worth
+from tests.books.exports import ACME, lines, price, run, worth
 
 FORMS = {
     "OCC": "{root:<6}{day:%y%m%d}{c}{thousandths:08}",
@@ -68,7 +69,18 @@ def test_any_text_is_read_alike_alone_and_among_others(texts):
 
 
 @pytest.mark.parametrize(
-    "text", ["ACME", "", "ACME270231C00105000", "ACME270319X105", "ACME270319C1.2.3", "ACME 03/19/2027 10,5 C", "17"]
+    "text",
+    [
+        "ACME",
+        "",
+        "ACME270231C00105000",
+        "ACME270319X105",
+        "ACME270319C1.2.3",
+        "ACME 03/19/2027 10,5 C",
+        "ACME 19MAR27 102,500 C",
+        "ACME 10 19 MAR 27 105 CALL",
+        "17",
+    ],
 )
 def test_what_is_no_symbol(text):
     assert terms(pa.array([text])) == [None]
@@ -93,7 +105,9 @@ def test_a_book_of_symbols_alone(tmp_path):
         ("ACME,C,105,2027-03-19", None),
         ("ACME,P,105,2027-03-19", "cp"),
         ("ACME,C,110,2027-03-19", "strike"),
-        ("ACME,C,105,2027-03-18", "expiry"),
+        ("ACME,C,105,2027-03-17", "expiry"),
+        ("ACME,C,105,2027-03-20", "expiry"),
+        ("ACM,C,105,2027-03-19", "underlying"),
         ("CHIPS,C,105,2027-03-19", "underlying"),
     ],
 )
@@ -129,3 +143,32 @@ def test_books_that_needed_no_symbols_are_read_as_before(tmp_path):
     assert output["price"] == pytest.approx([worth()])
     _, output = run(tmp_path, lines("contract,underlying,cp,strike,expiry", "K-1001,ACME,C,105,2027-03-19"))
     assert output["price"] == pytest.approx([worth()])
+
+
+@pytest.mark.parametrize(
+    "book",
+    [
+        lines("Symbol,Quantity,Type", *["CHIPS,0,Cash"] * 60, "ACME,40,Cash", " -ACME270319C105,1,Margin"),
+        lines(
+            "Symbol,Strike,Expiry,Put/Call,Quantity,Multiplier",
+            "ACME,,,,40,",
+            "ACME  270319C00105000,105,20270319,C,1,1",
+        ),
+        lines("Symbol,Quantity", "ACME,40", "ACME 270319C105000,1"),
+    ],
+    ids=["Fidelity", "Interactive Brokers", "OptionMetrics"],
+)
+def test_statements_of_stock_and_options(tmp_path, book):
+    assert run(tmp_path, book)[1]["value"][-2:] == pytest.approx([4000, worth()])
+
+
+def test_cash_is_no_stock(tmp_path):
+    book = lines("Symbol,Quantity", "ACME270319C105,1", "USD,5000", "CASH,1")
+    assert run(tmp_path, book, market=None, constants=ACME)[1]["status"] == ["ok", "invalid", "invalid"]
+
+
+def test_a_lazy_frame_is_checked_too():
+    book = pl.LazyFrame(
+        {"Symbol": "ACME270319P105", "underlying": "ACME", "cp": "C", "strike": 105, "expiry": date(2027, 3, 19)}
+    )
+    assert price(book)[0]["status"].to_list() == ["invalid"]

@@ -68,7 +68,7 @@ def test_a_file_of_names_alone(tmp_path):
     ("content", "words"),
     [
         ("scenario,spot_retrun\na,0.1\n", "unknown column 'spot_retrun'.*meant to be spot_return"),
-        ("scenario,days,kappa_shift,note\na,1,,x\n", "unknown columns 'kappa_shift', 'note'"),
+        ("scenario,days,kappa_shift,note\na,1,,x\n", "unknown column 'kappa_shift'"),
         ("scenario,days,\na,1,2\n", "unknown column|line 2"),
         ("scenario,stock,days\na,A,1\n", "'stock' meant to be underlying"),
         ("scenario,days,Days\na,1,2\n", "'days' and 'Days' could each be days"),

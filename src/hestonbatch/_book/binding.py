@@ -2,27 +2,40 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import pyarrow as pa
 
 from hestonbatch._book.contracts import TERMS, Contracts
 from hestonbatch._book.output_columns import KEPT_PREFIX, RESULT_FIELDS
-from hestonbatch._book.symbols import is_symbol
+from hestonbatch._book.symbols import symbols_among
 from hestonbatch._declarations.column import Column
 from hestonbatch._declarations.inputs import BOOK_INPUTS, MODEL, NOT_NEEDED
 from hestonbatch._errors import InputError
-from hestonbatch._market.market import GIVES, Market
+from hestonbatch._market.layout import GIVES
+from hestonbatch._market.market import Market
 from hestonbatch._market.options import InputOptions
 from hestonbatch._tables import arrow, dates, likeness, words
 from hestonbatch._tables.headers import Headers, key, listing
 from hestonbatch._tables.notes import Notes
+from hestonbatch._tables.parquet_output import stamp_in
 from hestonbatch._tables.readers import Found
 from hestonbatch._tables.sources import HEAD_ROWS, SCAN_ROWS, Source, reading
 
 # Every other input is optional, and simply read where it has a column.
 _BOUND_BY_RULE = {"option_type", "strike", "maturity", "days_to_maturity", "expiry", "valuation_date", "underlying"}
-_BOUND_BY_RULE |= {"contract", "spot", "rate", "dividend_yield", "forward", "discount_factor", *MODEL}
+_BOUND_BY_RULE |= {
+    "contract",
+    "dividend_pv",
+    "fx_rate",
+    "spot",
+    "rate",
+    "dividend_yield",
+    "forward",
+    "discount_factor",
+    *MODEL,
+}
 _RESULTS = frozenset(field.name for field in RESULT_FIELDS)
 _TIMES = ("maturity", "days_to_maturity", "expiry")
 _STANDS_FOR = {
@@ -31,6 +44,7 @@ _STANDS_FOR = {
     "spot": "forward can stand for spot",
     "discount_factor": "rate can stand for discount_factor",
     "underlying": "underlying is the key into the market data",
+    "currency": "currency is the key to rates and exchange rates",
 }
 
 
@@ -81,7 +95,10 @@ class Binding:
     def found(self) -> dict[str, Found]:
         found = {}
         for name, at in self.positions.items():
-            column, scale = self.vocabulary[name], 1.0 if name in self._set else self._options.scales.get(name, 1.0)
+            column, scale = (
+                self.vocabulary[name],
+                None if name in self._set else 1.0 if self._was_scaled(name) else self._options.scales.get(name),
+            )
             text = self.extras[at - self.width].value if at >= self.width else None
             if column.kind.is_number and isinstance(text, str) and re.fullmatch(r"-?\d*\.\d+", text):
                 # A partition's name always has a decimal point, whatever the files have.
@@ -122,7 +139,55 @@ class Binding:
         for name in self.vocabulary:
             if name not in _BOUND_BY_RULE:
                 self._bind(name)
-        self._bind("underlying", required=self._market is not None)
+        self._bind_keys()
+
+    def _bind_keys(self) -> None:
+        """What the market data is looked up by, and what only it or the options call for."""
+        market, headers, bound = self._market, self._headers, {*self.positions, *self.joined}
+        if market and market.dividends and "spot" in bound and "dividend_pv" not in self._set:
+            self.joined.append("dividend_pv")
+        elif market and market.dividends:
+            self.notes.warnings.append("the dividends have no effect: the book is priced on forwards, or on a constant")
+        if (
+            "spot" in bound
+            and "dividend_pv" not in self.joined
+            and (self._priced_before or "dividend_pv" in (*self._set, *headers.mapped))
+        ):
+            self._bind("dividend_pv")
+        if self._options.base_currency:
+            self._bind("fx_rate")
+        has_dividends = "dividend_pv" in self.joined
+        self._bind(
+            "underlying", required=bool(market and (has_dividends or market.keyed_by("underlying", self.joined)))
+        )
+        by_currency = (
+            [file for file in market.keyed_by("currency", self.joined) if len(file.keys.keys) > 1] if market else []
+        )
+        if (by_currency or self._options.base_currency) and "currency" not in bound:
+            self._missing.append("currency")
+
+        dated = [file.name for file in market.files if file.is_history] if market else []
+        dated += [market.dividends.name] if market and market.dividends and has_dividends else []
+        if dated and not self._options.valuation_date and "valuation_date" not in self.positions:
+            if not (valuations := headers.candidates("valuation_date")):
+                raise self._no_valuation_date(f"{dated[0]} goes by dates")
+            self.positions["valuation_date"] = self._choose("valuation_date", valuations)
+
+    def _no_valuation_date(self, why: str) -> InputError:
+        hint = self._headers.hinted("valuation_date")
+        return InputError(
+            f"{self.source.name}: {why}, which need a valuation date; give --valuation-date (valuation_date= in "
+            f"Python) "
+            "or a valuation_date column"
+            + (f", such as with {self._headers.advice('valuation_date', hint)}" if hint else "")
+        )
+
+    def _was_scaled(self, name: str) -> bool:
+        """Whether a priced file's column is one that we derived, which must not be scaled a second time."""
+        if not self._priced_before or self.names[self.positions[name]] != name:
+            return False
+        has_twin = KEPT_PREFIX + name in map(str.casefold, self.names) or len(self._headers.candidates(name)) > 1
+        return has_twin or name in stamp_in(self.source.schema).get("options", {}).get("scales", {})
 
     def _add(self, name: str, extra: Extra) -> int:
         self.names.append(name)
@@ -142,7 +207,7 @@ class Binding:
     def _fits(self, column: Column, position: int) -> bool:
         cells = self._head(position)
         if column.name == "contract":
-            return any(map(is_symbol, likeness.texts_of(cells)[:20]))
+            return arrow.is_text(cells.type) and bool(symbols_among(cells))
         return likeness.fits(column, cells)
 
     def _present_name(self, theirs: str) -> str:
@@ -153,14 +218,30 @@ class Binding:
     def _check_mapping(self) -> None:
         for ours, theirs in self._options.columns.items():
             if ours not in self._headers.mapped and not (self._market and ours in self._market.mapped):
-                also = f", and in {self._market.name} {listing(self._market.columns)}" if self._market else ""
+                also = f"; {self._market.describe_columns()}" if self._market else ""
                 raise InputError(
                     f"{self.source.name}: there is no column {theirs!r} to read as {ours}. "
                     f"The columns found are {listing(self._headers.names)}{also}"
                 )
 
     def _in_market(self, name: str) -> bool:
-        return self._market is not None and name in self._market.inputs and name not in self._set
+        return (
+            self._market is not None
+            and name in self._market.inputs
+            and name not in self._set
+            and not self._yields(name)
+        )
+
+    def _yields(self, name: str) -> bool:
+        """A forward curve, a discount curve or a wide curve gives an input only where the book has none for it."""
+        files = self._market.giving(name) if self._market else []
+        rivals = {
+            "forward": ("spot", "forward"),
+            "rate": ("rate", "discount_factor")[: 1 + bool(self._headers.candidates("forward"))],
+        }
+        return all(name in file.new_forms for file in files) and any(
+            map(self._headers.candidates, rivals.get(name, (name,)))
+        )
 
     def _has(self, name: str) -> bool:
         return name in self._set or self._in_market(name) or bool(self._headers.candidates(name))
@@ -189,7 +270,11 @@ class Binding:
                 self.notes.choices.append(f"{name} is {origin}, not the book's {self._show(candidates)}")
             return
         position = self._choose(name, candidates) if candidates else self._headers.find(name, required=required)
-        if position is None and name in TERMS and "contract" in self.positions:
+        has_symbols = name in TERMS and "contract" in self.positions
+        if has_symbols and (
+            position is None
+            or (not candidates and not self.source.is_stream and not self._fits(self.vocabulary[name], position))
+        ):
             position = self._add(name, Extra(None, name))
         if position is not None:
             self.positions[name] = position
@@ -203,13 +288,19 @@ class Binding:
             self._bind("contract")
             return
         is_needed = not (self._has("strike") and (self._has("option_type") or headers.last_resorts("option_type")))
-        if self.source.is_stream and not is_needed:
+        if self.source.is_stream and not is_needed:  # by its name alone: a text that is no symbol does no harm
+            named = [
+                *headers.candidates("contract"),
+                *(at for at in headers.last_resorts("contract") if key(self.names[at]) == "symbol"),
+            ]
+            if named and arrow.is_text(self.types[named[0]]):
+                self.positions["contract"] = named[0]
             return
         likely = [*headers.candidates("contract"), *headers.last_resorts("contract")]
         for at in likely + (headers.candidates("underlying") if is_needed else []):
             if not arrow.is_text(self.types[at]):
                 continue
-            held = [text for text in likeness.texts_of(self._head(at))[:50] if is_symbol(text)]
+            held = symbols_among(self._head(at))
             if held or (is_needed and not len(self._head(at))):
                 self.positions["contract"] = at
                 # Market data may be keyed by the whole symbol, which is then the underlying as well.
@@ -255,7 +346,11 @@ class Binding:
             self.overruled += [*expiries, *spans, *days]
             at = self._add(given[0], Extra(self._set[given[0]]))
             spans, days, expiries = ([at] * (name == given[0]) for name in _TIMES)
-        elif "contract" in self.positions and not (expiries or spans or days):
+        elif (
+            "contract" in self.positions
+            and not expiries
+            and (not (spans or days) or (not self._has("strike") and (valuation or valuations)))
+        ):
             expiries = [self._add("expiry", Extra(None, "expiry"))]
 
         if expiries and (valuation or valuations):
@@ -278,15 +373,13 @@ class Binding:
             if expiries:
                 used, unused = self._show([position]), self._show(expiries)
                 self.notes.choices.append(f"maturity is from {used}, not {unused}: there is no valuation date")
-            elif valuation:
+            elif valuation and not (
+                self._market
+                and (self._market.dividends or any(x.days is not None or x.curves for x in self._market.files))
+            ):
                 self.notes.warnings.append("the valuation date has no effect, since the book has no expiry column")
         elif expiries:
-            hint = headers.hinted("valuation_date")
-            raise InputError(
-                f"{self.source.name}: {self._show(expiries)} holds expiry dates, which need a valuation date; give "
-                "--valuation-date (valuation_date= in Python) or a valuation_date column"
-                + (f", such as with {self._headers.advice('valuation_date', hint)}" if hint else "")
-            )
+            raise self._no_valuation_date(f"{self._show(expiries)} holds expiry dates")
         else:
             self._missing.append("expiry" if valuation or valuations else "maturity")
 
@@ -325,18 +418,34 @@ class Binding:
         if (contracts := self.contracts()) and contracts.gives:
             notes.choices.append(f"the symbols in {contracts.label!r} give {', '.join(contracts.gives)}")
         for name, factor in self._options.scales.items():
-            read = name in bound and name not in self._set
-            if factor != 1 and not read and not (self._market and name in self._market.read):
+            read = (
+                [bound - set(self._set), *(file.read for file in self._market.files)]
+                if self._market
+                else [bound - set(self._set)]
+            )
+            if factor != 1 and name != "amount" and not any(name in names for names in read):
                 notes.warnings.append(f"the scale of {name} has no effect, since no column is read as {name}")
-        if self._market is None:
-            return
-        theirs = self._market.notes
-        if theirs.mapped:
-            pairs = ", ".join(f"{name}={header}" for name, header in theirs.mapped.items())
-            notes.choices.append(f"columns mapped in the market data: {pairs}")
-        notes.choices.extend(f"in the market data, {choice}" for choice in theirs.choices)
-        notes.warnings.extend(theirs.warnings)
-        notes.doubts.extend(theirs.doubts)
+        if self._market:
+            self._write_market_notes(self._market)
+
+    def _write_market_notes(self, market: Market) -> None:
+        notes = self.notes
+        notes.add(market.notes)
+        notes.sources.update({name: [file.name for file in market.giving(name)] for name in self.joined})
+        if market.dividends and "dividend_pv" in self.joined:
+            notes.sources["dividend_pv"] = [market.dividends.name]
+        for file in market.files:
+            for name, column in file.new_forms.items():
+                if self._yields(name):
+                    notes.warnings.append(
+                        f"{column} in {file.name} is ignored, since the book has its own {name} or the like"
+                    )
+            for name, hint in file.hints.items():
+                if name in notes.defaults or (name == "currency" and name not in (*self.positions, *self.joined)):
+                    confirm = f"; if not, give --set {name}={'USD' if name == 'currency' else 0}"
+                    notes.doubts.append(replace(hint, remedy=hint.remedy + confirm))
+                elif name not in (*self.joined, *self._set):
+                    notes.warnings.append(hint.message)
         if set(MODEL) & set(self.joined):
             for name in sorted({"theta", "rho"} & set(self.positions) - set(self._set)):
                 notes.warnings.append(f"the market data has no {name}, so the book's is the model's; is it a greek?")
@@ -352,6 +461,7 @@ class Binding:
                 [at for at in range(self.width) if arrow.is_text(self.types[at])],
             )
             for at in [at for at in texts if self._fits(column, at)][:1]:
+                guesses |= dict.fromkeys(guesses.keys() & TERMS.keys())
                 advice.insert(
                     0,
                     f"{self.names[at]!r} holds option symbols, which "
@@ -361,8 +471,10 @@ class Binding:
             if self._market is None:
                 advice.append(f"a market file (--market) or --set NAME=VALUE can give {', '.join(from_market)}")
             else:
-                advice.append(f"the columns of {self._market.name} are {listing(self._market.columns)}")
-                guesses |= {name: self._market.guesses[name] or guesses[name] for name in from_market}
+                advice.append(self._market.describe_columns())
+                guesses |= {
+                    name: x for file in self._market.files for name in from_market if (x := file.guesses.get(name))
+                }
         return self._headers.missing(guesses, f" Note: {'; '.join(advice)}." if advice else "")
 
     def _show(self, positions: Sequence[int]) -> str:

@@ -50,7 +50,13 @@ def open_book(
 
 
 def sought(options: InputOptions) -> Sought:
-    marks = keys_of(INPUTS, options.columns, ("strike", "option_type", "contract", "quantity"))
+    marks = keys_of(INPUTS, options.columns, ("strike", "option_type", "contract"))
+    sizes = keys_of(INPUTS, options.columns, ["quantity"]).union(map(key, INPUTS["quantity"].hints))
+    pair = frozenset(map(key, INPUTS["contract"].last_resorts)), sizes
     return Sought(
-        known_keys(INPUTS, options.columns), marks, sheet=options.sheet, sheet_advice="choose one with --sheet NAME"
+        known_keys(INPUTS, options.columns),
+        marks,
+        pair=pair,
+        sheet=options.sheet,
+        sheet_advice="choose one with --sheet NAME",
     )

@@ -9,9 +9,10 @@ import pyarrow as pa
 
 from hestonbatch._book import symbols
 from hestonbatch._book.symbols import Symbols
-from hestonbatch._declarations.inputs import CALL, PUT, STOCK
+from hestonbatch._declarations.inputs import CALL, CURRENCIES, PUT, STOCK
 from hestonbatch._pricing.rows import Codes, Floats, Mask, Messages
 from hestonbatch._tables import arrow
+from hestonbatch._tables.arrow import Indices
 from hestonbatch._tables.dates import Moments
 
 TERMS = {"underlying": pa.string(), "option_type": pa.string(), "strike": pa.float64(), "expiry": pa.date32()}
@@ -21,8 +22,8 @@ _INDICES = {"SPXW": "SPX", "SPXPM": "SPX", "SPXQ": "SPX", "NDXP": "NDX", "RUTW":
 _TICKER = re.compile(r"[A-Z]{1,5}(?:[./ ][A-Z])?", re.ASCII)
 # After a split or a merger the OCC adds a digit to the root, and the option delivers something else.
 _ADJUSTED = re.compile(r"[A-Z]{1,5}[1-9]", re.ASCII)
+_NO_STOCKS = {"CASH", "TOTAL", *CURRENCIES}
 _TYPE_WORDS = arrow.from_texts(["put", "call", "stock"])
-_SATURDAY = 2  # 3 January 1970
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Contracts:
         if self.gives and not found.parsed.all():
             others = np.flatnonzero(~found.parsed)
             codes, texts = arrow.distinct_texts(arrow.plain(column).take(arrow.from_numpy(others, pa.int64())))
-            is_ticker = np.array([bool(_TICKER.fullmatch(text)) for text in texts])
+            is_ticker = np.array([_is_stock(text) for text in texts])
             owners[others], names = len(names) + codes, names + texts
             types[others[is_ticker[codes]]] = 2
             if "option_type" in self.gives:
@@ -75,9 +76,9 @@ class Contracts:
         if "strike" in self.checks:
             differing["strike"] = abs(strike - found.strike) > 0.001  # a symbol has three decimals at most
         if "expiry" in self.checks and expiry:
-            # A timestamp may be in another zone, and until 2015 a monthly option's symbol had the Saturday after.
-            slack = (expiry.clocks != 0) | (found.expiry % 7 == _SATURDAY)
-            differing["expiry"] = abs(expiry.days - found.expiry) > slack
+            # The last day of trading may be the day before, and a timestamp may be in another zone.
+            late = expiry.days - found.expiry
+            differing["expiry"] = (late < -1) | (late > (expiry.clocks != 0))
         if "underlying" in self.checks and underlying is not None:
             codes, names = arrow.distinct_texts(underlying)
             pairs, of_row = np.unique(codes * len(found.roots) + found.root_of_row, return_inverse=True)
@@ -87,13 +88,21 @@ class Contracts:
             differing["underlying"] = np.array(verdicts)[of_row]
         return {name: rows & found.parsed for name, rows in differing.items()}
 
+    def is_stock(self, column: pa.Array, rows: Indices) -> Mask:
+        codes, texts = arrow.distinct_texts(arrow.plain(column).take(arrow.from_numpy(rows, pa.int64())))
+        return np.array([_is_stock(text) for text in texts])[codes]
+
     def adjusted(self, found: Symbols) -> Mask:
         """The rows with an adjusted root, unless they are priced as an underlying of that very name."""
         own = self.is_listed if "underlying" in self.gives else None
         return np.array([bool(_ADJUSTED.fullmatch(root)) and not own for root in found.roots]).take(found.root_of_row)
 
 
+def _is_stock(text: str) -> bool:
+    return bool(_TICKER.fullmatch(text)) and text not in _NO_STOCKS
+
+
 def _is_another(underlying: str, root: str) -> bool:
     """Only a plain ticker can contradict a root: a name, a code or ^GSPC may well mean the same."""
     ours, theirs = (re.sub("[^A-Z]", "", text) for text in (underlying, root))
-    return bool(_TICKER.fullmatch(underlying)) and not (theirs.startswith(ours) or ours.startswith(theirs))
+    return bool(_TICKER.fullmatch(underlying)) and ours not in (theirs, _INDICES.get(theirs), theirs.removesuffix("W"))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hestonbatch._market.checks import HIGH_RATE, percent_doubt
 from hestonbatch._pricing.rows import Floats, Mask
 from hestonbatch._tables.dates import Clock, Moments, day_text
 from hestonbatch._tables.notes import Doubt
@@ -19,7 +20,7 @@ LONG_YEARS = 15
 _SURE_MIDNIGHTS = (18.5 * 3600, 22 * 3600, 23 * 3600)
 _LIKELY_MIDNIGHTS = tuple(3600 * hour for hour in (11, 12, 13, 14, 15, 16, 17))
 _WESTERN_MIDNIGHTS = tuple(3600 * hour for hour in (3, 4, 5, 6, 7))
-_FRIDAY = 1  # 2 January 1970
+_EVES = (0, 3)  # Thursday, as 1 January 1970 was, and Sunday
 
 
 def note(evidence: Evidence, name: str, rows: Mask, values: Floats | None = None) -> None:
@@ -39,6 +40,9 @@ class Examiner:
     headers: Mapping[str, str]
     """What the user calls each input that is open to doubt: one that is not set, scaled or in a unit of its own."""
     valuation_has_time: bool
+    dated_files: Mapping[str, float]
+    date_doubts: Mapping[str, Doubt]
+    """By market file of one date: that day, and the doubt if a row has another."""
 
     @np.errstate(all="ignore")
     def examine(self, numbers: Mapping[str, Floats], expiry: Moments | None, is_dated: Mask, basis: int) -> Evidence:
@@ -65,11 +69,15 @@ class Examiner:
                     live & ((given % 7 == 0) & (given > 0) if unit == 1 else given < 5),
                     given,
                 )
+        for name in self.headers.keys() & {"rate", "dividend_yield"}:
+            size = abs(numbers[name])
+            note(found, name, size > 0)
+            note(found, f"high {name}", size > HIGH_RATE, numbers[name])
         if "expiry" in self.headers and expiry and expiry.clocks.any():
             in_utc = is_dated & (expiry.clocks == Clock.ZONED) & (expiry.offsets == 0) & ~np.isnan(expiry.days)
             sure = _SURE_MIDNIGHTS + _WESTERN_MIDNIGHTS * self.valuation_has_time
-            # Options seldom expire on a Saturday, so an afternoon is taken for a midnight only if it is no Friday's.
-            likely = np.isin(expiry.seconds, _LIKELY_MIDNIGHTS) & (expiry.days % 7 != _FRIDAY)
+            # An afternoon is taken for a midnight only on the eve of a Friday or a Monday.
+            likely = np.isin(expiry.seconds, _LIKELY_MIDNIGHTS) & np.isin(expiry.days % 7, _EVES)
             note(found, "utc", in_utc)
             note(
                 found,
@@ -77,6 +85,8 @@ class Examiner:
                 in_utc & (np.isin(expiry.seconds, sure) | likely),
                 expiry.days * 86_400 + expiry.seconds,
             )
+        if "moved date" in self.headers and expiry and expiry.clocks.any():
+            note(found, "moved", is_dated & (expiry.seconds == 86_400), expiry.days + 1)
         return found
 
     def judge(self, evidence: Evidence, *, whole_book: bool = True) -> Iterator[Doubt]:
@@ -110,6 +120,12 @@ class Examiner:
                 yield unit(
                     "days_to_maturity", f"is read as days, but holds {span('long')}", "those are seconds", "1/86400"
                 )
+        for name in ("rate", "dividend_yield"):
+            if share(f"high {name}", name) >= 0.5:
+                yield percent_doubt(
+                    name, self.headers[name], "", count(f"high {name}"), count(name), span(f"high {name}")
+                )
+        yield from (doubt for name, doubt in self.date_doubts.items() if count(f"other date {name}"))
         if share("midnight", "utc") >= 0.9:
             days, seconds = divmod(int(evidence["midnight"][1]), 86_400)
             yield Doubt(
@@ -120,6 +136,13 @@ class Examiner:
                 "which look like midnights of another zone",
                 "If so, name it, as in --time-zone Europe/Zurich; if they are right, give --time-zone UTC",
             )
+        if count("moved") >= max(count("live"), 1):
+            evidence_text = (
+                f"{self.headers['moved date']!r} holds midnights of UTC, and the time zone makes "
+                f"{day_text(evidence['moved'][1])} the day before"
+            )
+            remedy = "If they are dates, give --time-zone UTC; if it is right, give --scale maturity=1"
+            yield Doubt("time-zone", self.headers["moved date"], evidence_text, remedy)
         if count("adjusted"):
             yield Doubt(
                 "adjusted-root",
@@ -141,6 +164,6 @@ class Examiner:
             yield Doubt(
                 "expired",
                 self.headers["time"],
-                f"every position has expired, by {-evidence['expired'][2]:,.0f} days or more, so the book is worth 0",
+                f"every option has expired, by {-evidence['expired'][2]:,.0f} days or more, and is worth 0",
                 "Check --valuation-date and --date-order; if it is right, give --scale maturity=1",
             )

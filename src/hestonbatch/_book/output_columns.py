@@ -24,6 +24,7 @@ RESULT_FIELDS = (
     pa.field("scaling", pa.float64()),
 )
 GREEK_FIELDS = tuple(pa.field(name, pa.float64()) for name in GREEKS)
+BASE_VALUE = pa.field("base_currency_value", pa.float64())
 KEPT_PREFIX = "input_"
 
 # Spark, Avro and Iceberg take a file's columns from these records of theirs, and would not show the added ones.

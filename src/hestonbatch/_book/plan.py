@@ -13,8 +13,10 @@ from hestonbatch._book.binding import Extra
 from hestonbatch._book.contracts import Contracts
 from hestonbatch._book.evidence import Evidence, Examiner, note
 from hestonbatch._book.symbols import Symbols
+from hestonbatch._declarations.column import Words
 from hestonbatch._declarations.inputs import CALL, INPUTS, LONG, MODEL, SHORT, STOCK
 from hestonbatch._errors import InputError
+from hestonbatch._market.lookup import Lookup
 from hestonbatch._market.market import Market
 from hestonbatch._pricing.hedges import spared
 from hestonbatch._pricing.rows import Codes, Floats, Messages, Priced, Rows
@@ -22,6 +24,7 @@ from hestonbatch._tables import arrow, words
 from hestonbatch._tables.arrow import Indices
 from hestonbatch._tables.date_text import FIRST_COMPACT, LAST_COMPACT
 from hestonbatch._tables.dates import DateReader, Moments, days_between
+from hestonbatch._tables.headers import listing
 from hestonbatch._tables.likeness import means_the_same, texts_of
 from hestonbatch._tables.notes import Notes
 from hestonbatch._tables.numbers import NumberReader
@@ -38,6 +41,9 @@ class Prepared:
     underlying: pa.Array | None
     """Both are dictionary arrays of trimmed strings, with nulls in the indices. Entries may repeat or be unused."""
     evidence: Evidence
+    lookup: Lookup | None
+    last_days: Floats | None
+    """With cash dividends: each row's expiry, in days since 1970."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +77,7 @@ class Plan:
     in_folders: Mapping[str, str | None]
     """What a partition's name says of an input that the file holds too."""
     examiner: Examiner
+    base_currency: str | None
 
     @property
     def inputs(self) -> set[str]:
@@ -91,6 +98,11 @@ class Plan:
     def assemble(self, prepared: Prepared, priced: Priced) -> pa.RecordBatch:
         """The output's rows, in `output_schema`."""
         results = output_columns.result_arrays(priced, self.greeks)
+        if self.base_currency:
+            with np.errstate(all="ignore"):
+                results.append(
+                    arrow.from_floats(np.where(priced.value == 0, 0.0, priced.value * prepared.rows.numbers["fx_rate"]))
+                )
         return pa.RecordBatch.from_arrays([*prepared.table.columns, *results], schema=self.output_schema)
 
     def _prepare(self, batch: pa.RecordBatch) -> Prepared:
@@ -102,6 +114,11 @@ class Plan:
             types = words.read(
                 INPUTS["option_type"].words, given["option_type"], self.labels["option_type"], unknown, blanks
             )
+            if self.contracts and blanks:  # beside symbols, a plain ticker without a type is a stock
+                rows = np.flatnonzero(blanks.mask)
+                types[rows[self.contracts.is_stock(given["contract"], rows)]] = STOCK
+                blanks, untyped = Messages(size), blanks
+                blanks.extend(untyped, but=types == STOCK)
 
         def needed(name: str, read: Callable[[Messages], Value]) -> Value:
             """What `read` gives, with its faults for the rows that need the input."""
@@ -116,7 +133,6 @@ class Plan:
                 "exercise", partial(words.read, INPUTS["exercise"].words, given["exercise"], self.labels["exercise"])
             )
         texts = {name: arrow.trimmed(given[name]) for name in ("underlying", "currency") if name in given}
-        places = self.market.locate(texts["underlying"], rejected) if self.market else None
         numbers = {name: needed(name, partial(reader.read, given[name])) for name, reader in self.numbers.items()}
         moments = {name: needed(name, partial(reader.read, given[name])) for name, reader in self.dates.items()}
         for name in self.retyped:
@@ -129,25 +145,40 @@ class Plan:
             differing = self.contracts.contradictions(
                 symbols, types, numbers["strike"], moments.get("expiry"), texts.get("underlying")
             )
-            for name, rows in differing.items():
-                self._reject_contradiction(name, np.flatnonzero(rows), given["contract"], rejected)
-            if "option_type" in self.contracts.gives and self.positions.get("multiplier", 0) >= self.width:
-                numbers["multiplier"] = np.where(
-                    types == STOCK, 1.0, numbers["multiplier"]
-                )  # it was set for the options
-        shown = dict(numbers)
+            for name, differs in differing.items():
+                self._reject_contradiction(name, np.flatnonzero(differs), given["contract"], rejected)
+            if "multiplier" in numbers:  # one that was set is for the options among the symbols
+                is_unsaid = np.isnan(numbers["multiplier"]) | (self.positions["multiplier"] >= self.width)
+                numbers["multiplier"] = np.where((types == STOCK) & is_unsaid, 1.0, numbers["multiplier"])
+        if (types == STOCK).any():
+            is_class = words.read(Words({"equity": 1}, ""), given["option_type"], "", Messages(size)) > 0
+            rule = "with a strike and an expiry, that is an asset class and not the option's type"
+            rejected.add(
+                np.flatnonzero(is_class & (numbers["strike"] > 0) & ~np.isnan(maturity)),
+                f"{self.labels['option_type']} is 'equity': {rule}",
+            )
+        quantity = numbers.get("quantity")
         if "side" in given:
             sides = words.read(INPUTS["side"].words, given["side"], self.labels["side"], rejected, blanks)
-            numbers["quantity"] = self._signed(sides, numbers.get("quantity"), rejected)
+            numbers["quantity"] = self._signed(sides, quantity, rejected)
         is_dated = types != STOCK
         rejected.extend(blanks, but=is_dated & (maturity < 0))  # an expired row may have blanks
-        if self.market and places is not None:
-            for name, (values, faults) in self.market.numbers(self.joined, places, maturity).items():
-                shown[name] = numbers[name] = values
-                rejected.extend(faults, but=spared(types, name))
-            if "currency" in self.joined:
-                texts["currency"] = self.market.currencies(places)
+        valuation = self.valuation or moments.get("valuation_date")
+        days = np.full(1, np.nan) if valuation is None else valuation.days
+        lookup = (
+            Lookup(self.market, size, texts.get("underlying"), texts.get("currency"), days) if self.market else None
+        )
+        last_days = None
+        if "dividend_pv" in self.joined:
+            last_days = moments["expiry"].days if "expiry" in moments else days + maturity * self.year_basis + 1e-6
+            last_days = np.where(is_dated, last_days, np.nan)
+        if lookup:
+            texts |= {"currency": lookup.currencies()} if "currency" in self.joined else {}
+            self._join(lookup, last_days, types, numbers, rejected)
+        if self.base_currency:
+            numbers["fx_rate"] = self._exchange_rates(texts["currency"], numbers.get("fx_rate"), rejected)
 
+        shown = numbers if quantity is None else numbers | {"quantity": quantity}
         for field in list(self.table_schema)[self.width :]:
             column = (
                 arrow.from_floats(shown[field.name])
@@ -156,6 +187,10 @@ class Plan:
             )
             kept.append(arrow.plain(column))
         evidence = self.examiner.examine(numbers, moments.get("expiry"), is_dated, self.year_basis)
+        for name, day in self.examiner.dated_files.items():
+            note(
+                evidence, f"other date {name}", np.broadcast_to(abs(days - day) > 0, size), np.broadcast_to(days, size)
+            )
         if self.contracts and symbols and "contract" in self.examiner.headers:
             note(evidence, "adjusted", self.contracts.adjusted(symbols))
         if "set multiplier" in self.examiner.headers:
@@ -166,7 +201,37 @@ class Plan:
             texts.get("currency"),
             texts.get("underlying"),
             evidence,
+            lookup,
+            last_days,
         )
+
+    def _join(
+        self, lookup: Lookup, last_days: Floats | None, types: Codes, numbers: dict[str, Floats], rejected: Messages
+    ) -> None:
+        names = [name for name in self.joined if name not in ("currency", "dividend_pv")]
+        for name, (values, faults) in lookup.numbers(names, numbers["maturity"]).items():
+            numbers[name] = values
+            if name != "fx_rate":  # the base currency needs none, and any other is an error
+                rejected.extend(faults, but=spared(types, name))
+        if last_days is not None:
+            rates = None if "rate" in self.joined else numbers["rate"]
+            numbers |= lookup.dividends(last_days, self.year_basis, rates, slopes=self.greeks)
+
+    def _exchange_rates(self, currency: pa.Array, given: Floats | None, rejected: Messages) -> Floats:
+        codes, names = arrow.distinct_texts(currency)
+        is_base = np.array([name in (self.base_currency, (self.base_currency or "").lower()) for name in names])
+        rates = np.where(is_base.take(codes), 1.0, np.nan if given is None else given)
+        arrow.reject(
+            rejected, codes, np.array([not name for name in names]), lambda _: "currency is null, so it has no fx_rate"
+        )
+        lacking = sorted({names[code] for code in np.unique(codes[np.isnan(rates) & ~rejected.mask]).tolist()})
+        if lacking:
+            raise InputError(
+                f"{self.source} holds {listing(lacking)}, for which there is no fx_rate; give a market file with "
+                f"currency "
+                f"and fx_rate, in units of {self.base_currency} for one of each"
+            )
+        return rates
 
     def _columns(self, kept: list[pa.Array], rejected: Messages) -> tuple[dict[str, pa.Array], Symbols | None]:
         """The column of each input. A text file's last column, of what is wrong with each line, leaves `kept`."""

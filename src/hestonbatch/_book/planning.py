@@ -11,6 +11,7 @@ from hestonbatch._book.evidence import Examiner
 from hestonbatch._book.plan import Plan
 from hestonbatch._declarations.column import Kind
 from hestonbatch._errors import InputError
+from hestonbatch._market.checks import other_date
 from hestonbatch._market.market import Market
 from hestonbatch._market.options import InputOptions
 from hestonbatch._tables import dates
@@ -41,9 +42,9 @@ def make_plan(binding: Binding, options: InputOptions, market: Market | None, gr
     labels |= {name: f"{name} (from the market data)" for name in binding.joined}
     added = [
         pa.field(name, TERMS.get(name, pa.float64() if binding.vocabulary[name].kind.is_number else pa.string()))
-        for name in dict.fromkeys(derived + binding.joined)
+        for name in dict.fromkeys(derived + binding.joined + ["fx_rate"] * bool(options.base_currency))
     ]
-    results = output_columns.result_fields(greeks)
+    results = (*output_columns.result_fields(greeks), *[output_columns.BASE_VALUE] * bool(options.base_currency))
     fields = _input_fields(binding, {positions[name]: kind for name, kind in retyped.items()}, [*added, *results])
 
     metadata = output_columns.kept_metadata(source.schema, [field.name for field in fields])
@@ -67,11 +68,12 @@ def make_plan(binding: Binding, options: InputOptions, market: Market | None, gr
         joined=tuple(binding.joined),
         retyped=tuple(retyped),
         in_folders={n: x for n, x in binding.repeated_partitions().items() if not pa.types.is_duration(found[n].type)},
-        examiner=_examiner(found, readers, options),
+        examiner=_examiner(found, readers, options, market),
+        base_currency=options.base_currency,
     )
 
 
-def _examiner(found: dict[str, Found], readers: Readers, options: InputOptions) -> Examiner:
+def _examiner(found: dict[str, Found], readers: Readers, options: InputOptions, market: Market | None) -> Examiner:
     settled = {*options.scales, *options.constants}
     settled |= {name for name, each in found.items() if pa.types.is_duration(each.type)}
     settled |= {name for name, reader in readers.numbers.items() if reader.percent}
@@ -85,9 +87,14 @@ def _examiner(found: dict[str, Found], readers: Readers, options: InputOptions) 
             for name, each in found.items()
             if each.column.kind in (Kind.YEARS, Kind.DAYS) or name == "expiry"
         )
+    if options.time_zone and "expiry" in found and "maturity" not in options.scales:
+        headers["moved date"] = found["expiry"].header
     if options.constants.get("multiplier", 1) != 1 and "multiplier" not in options.scales:
         headers["set multiplier"] = ""
-    return Examiner(headers, isinstance(options.valuation_date, datetime))
+    dated = [file for file in market.files if file.is_of_one_date and "valuation_date" in found] if market else []
+    doubts = {file.name: doubt for file in dated for doubt in other_date(file, options, "other valuation dates")}
+    days = {file.name: float(file.days[0]) for file in dated if file.name in doubts and file.days is not None}
+    return Examiner(headers, isinstance(options.valuation_date, datetime), days, doubts)
 
 
 def _check_zones(source: str, readers: dict[str, DateReader], options: InputOptions) -> None:

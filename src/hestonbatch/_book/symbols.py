@@ -37,11 +37,11 @@ _FORMS = [
     re.compile(pattern, re.ASCII)
     for pattern in (
         rf"{_ROOT}_(?P<month>\d\d)(?P<day>\d\d)(?P<year>\d\d){_TYPE}#",  # TD Ameritrade
-        rf"{_ROOT} *(?P<year>\d\d)(?P<month>\d\d)(?P<day>\d\d){_TYPE}(?P<occ>)#",  # OCC, Fidelity, Polygon and others
+        rf"{_ROOT}(?P<gap> ?)(?P<year>\d\d)(?P<month>\d\d)(?P<day>\d\d){_TYPE}#",  # OCC, Fidelity, Polygon and others
         rf"{_ROOT}-{_DATES[1]}-(?:(?P<whole>\d+)D)?#-{_TYPE}",  # Deribit, where 0d625 is 0.625
         # Schwab, Interactive Brokers, thinkorswim with its size and series, and Bloomberg with its market and sector
         *(
-            rf"{_ROOT}(?: [A-Z]{{2}}| \d+(?: \([A-Z0-9 ]+\))?)? {day} {rest}(?: \[[AP]M\]| EQUITY| INDEX| COMDTY)?"
+            rf"{_ROOT}(?: [A-Z]{{2}}| 100(?: \([A-Z0-9 ]+\))?)? {day} {rest}(?: \[[AP]M\]| EQUITY| INDEX| COMDTY)?"
             for day in _DATES
             for rest in (rf"\$?# ?{_TYPE}", rf"{_TYPE} ?\$?#")
         ),
@@ -56,8 +56,8 @@ class Frame(NamedTuple):
     expiry: float
     """In days since 1970."""
     type: int
-    is_occ: bool = False
-    """Whether a strike of eight digits is in thousandths."""
+    occ_digits: int = 99
+    """A strike of so many digits or more, and no point, is in thousandths. OptionMetrics leaves out the OCC's zeros."""
     whole: float = np.nan
     """The strike's whole part, if its last number is only the decimals."""
 
@@ -80,6 +80,15 @@ class Symbols(NamedTuple):
         return parsed
 
 
+def symbols_among(cells: pa.Array) -> list[str]:
+    try:
+        texts = arrow.distinct(cells)[1]
+        found: list[str] = texts.filter(arrow.from_mask(parse(texts).parsed)).to_pylist()
+    except (pa.ArrowException, UnicodeError):  # bytes that are no text
+        return []
+    return found
+
+
 def is_symbol(text: str) -> bool:
     return bool(parse(arrow.from_texts([text])).parsed[0])
 
@@ -96,12 +105,12 @@ def parse(column: pa.Array) -> Symbols:
     heads, tails, of_row = heads.to_pylist(), tails.to_pylist(), arrow.view(pairs.indices, np.int32)
     frames = [_frame(heads[pair // len(tails)], tails[pair % len(tails)]) for pair in pairs.dictionary.to_pylist()]
     names, *numbers = zip(_NO_FRAME, *frames, strict=True)
-    expiry, types, is_occ, whole = (np.array(each[1:], np.float64) for each in numbers)
+    expiry, types, occ_digits, whole = (np.array(each[1:], np.float64) for each in numbers)
     roots = {root: at for at, root in enumerate(dict.fromkeys(names))}
 
     strike, length = _numbers(digits), np.diff(_offsets(digits))
-    if is_occ.any():
-        thousandths = (is_occ.take(of_row) > 0) & (length == 8) & ~arrow.to_mask(pc.match_substring(digits, "."))
+    if (occ_digits < 99).any():
+        thousandths = (length >= occ_digits.take(of_row)) & ~arrow.to_mask(pc.match_substring(digits, "."))
         strike = np.where(thousandths, strike / 1000, strike)
     if not np.isnan(whole).all():
         shift = 10.0 ** np.minimum(length, 20)
@@ -138,8 +147,7 @@ def _numbers(digits: pa.Array) -> Floats:
         digits[:16].cast(pa.float64())  # a failing cast is slow, so a few values go first
         return arrow.to_floats(digits)
     except pa.ArrowInvalid:
-        sound = pc.match_substring_regex(digits, r"^(\d{1,3}(,\d{3})+|\d+)?(\.\d+)?$")
-        sound = pc.and_(sound, pc.cast(pc.binary_length(digits), pa.bool_()))
+        sound = pc.match_substring_regex(digits, r"^(\d+|(\d{1,3}(,\d{3})+|\d*)\.\d+)$")
         return arrow.to_floats(
             pc.if_else(sound, pc.replace_substring(digits, ",", ""), pa.nulls(len(digits), pa.string()))
         )
@@ -157,5 +165,11 @@ def _frame(before: str, after: str) -> Frame:
             except ValueError:
                 continue
             whole = float(terms.get("whole") or np.nan)
-            return Frame(match["root"], expiry, CALL if match["type"][0] == "C" else PUT, "occ" in terms, whole)
+            return Frame(
+                match["root"],
+                expiry,
+                CALL if match["type"][0] == "C" else PUT,
+                {"": 8, " ": 5}.get(terms.get("gap", "-"), 99),
+                whole,
+            )
     return _NO_FRAME

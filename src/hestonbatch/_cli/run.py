@@ -1,5 +1,7 @@
 """What `run` prints."""
 
+from dataclasses import replace
+
 from hestonbatch._cli.console import capped, headed
 from hestonbatch._commands.run.summary import RunSummary
 from hestonbatch._job.wording import NOT_GIVEN, amount, counted, describe_faults, describe_statuses
@@ -25,7 +27,8 @@ def blocks(summary: RunSummary) -> list[list[str]]:
 def _totals(summary: RunSummary) -> list[str]:
     totals, greeks = summary.totals_by_currency, summary.options["greeks"]
     rows = [["Currency", "Rows", "Unpriced", "Value", *(["Cash delta", "Cash gamma", "Cash vega"] if greeks else [])]]
-    for total in totals:
+    base = summary.total_in_base_currency
+    for total in [*([replace(base, currency=f"All, in {base.currency}")] if base else []), *totals]:
         sums = (total.value, total.cash_delta, total.cash_gamma, total.cash_vega)
         counts = [f"{total.rows:,}", f"{total.unpriced:,}"]
         rows.append([total.currency or NOT_GIVEN, *counts, *(amount(x) for x in sums if x is not None)])

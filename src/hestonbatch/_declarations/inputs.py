@@ -21,18 +21,40 @@ CALL, PUT, STOCK, FORWARD = 1, -1, 2, 3
 OPTION_TYPES = spellings(
     {CALL: "call c ce", PUT: "put p pe", STOCK: "stock share shares equity stk", FORWARD: "forward"}
 )
+
+
+def _trades(verbs: str) -> str:
+    return " ".join(verb + rest for verb in verbs.split() for rest in names("toopen toclose open close"))
+
+
 LONG, SHORT, SIGNED = 1, -1, 2
 SIDES = spellings(
     {
-        LONG: "long buy bought l b bot buytoopen buytoclose buytocover bto btc",
-        SHORT: "short sell sold s sld selltoopen selltoclose sellshort shortsell sto stc",
+        LONG: "long buy bought l b bot buyer held kauf achat 1 +1 bto btc buytocover " + _trades("buy bought"),
+        SHORT: "short sell sold s sld seller written verkauf vente -1 sto stc sellshort shortsell "
+        + _trades("sell sold"),
         SIGNED: "signed",
     }
 )
 EUROPEAN = spellings({1: "european euro eur eu e"})
+CURRENCIES = set(
+    names(
+        "USD EUR JPY GBP CHF CAD AUD NZD HKD SGD CNY CNH SEK NOK DKK PLN CZK HUF KRW INR BRL MXN ZAR TWD ILS "
+        "TRY THB RUB"
+    )
+)
 # What a hedge can do without.
 NOT_NEEDED = {
-    STOCK: {"strike", "maturity", "days_to_maturity", "expiry", "valuation_date", "rate", "dividend_yield"},
+    STOCK: {
+        "strike",
+        "maturity",
+        "days_to_maturity",
+        "expiry",
+        "valuation_date",
+        "rate",
+        "dividend_yield",
+        "dividend_pv",
+    },
     FORWARD: set[str](),
 }
 NOT_NEEDED = {kind: unused | {*MODEL, "vol_risk_premium", "exercise"} for kind, unused in NOT_NEEDED.items()}
@@ -53,7 +75,9 @@ INPUTS = vocabulary(
         hints=names("flag kind option is_call w"),
         words=Words(OPTION_TYPES, "it must be call or put, or else stock or forward"),
     ),
-    Column("strike", Kind.MONEY, names("strike_price exercise_price"), hints=names("k x"), limits=NOT_NEGATIVE),
+    Column(
+        "strike", Kind.MONEY, names("strike_price exercise_price"), hints=names("k x basispreis"), limits=NOT_NEGATIVE
+    ),
     Column(
         "maturity",
         Kind.YEARS,
@@ -62,7 +86,12 @@ INPUTS = vocabulary(
         in_days="days_to_maturity",
     ),
     Column("days_to_maturity", Kind.DAYS, names("days_to_expiry days_to_expiration dte")),
-    Column("expiry", Kind.DATE, names("expiration expiry_date expiration_date maturity_date exp_date")),
+    Column(
+        "expiry",
+        Kind.DATE,
+        names("expiration expiry_date expiration_date maturity_date exp_date"),
+        hints=names("exdate exp verfall echeance"),
+    ),
     Column(
         "valuation_date",
         Kind.DATE,
@@ -94,8 +123,8 @@ INPUTS = vocabulary(
         default=0.0,
         home=EITHER,
     ),
-    Column("forward", Kind.MONEY, names("forward_price fwd"), limits=POSITIVE),
-    Column("discount_factor", Kind.FRACTION, limits=POSITIVE),
+    Column("forward", Kind.MONEY, names("forward_price fwd"), limits=POSITIVE, home=EITHER),
+    Column("discount_factor", Kind.FRACTION, hints=names("df discount"), limits=POSITIVE, home=EITHER),
     Column(
         "v0", Kind.FRACTION, names("initial_variance"), hints=names("variance var0 v"), limits=VARIANCE, home=EITHER
     ),
@@ -131,7 +160,8 @@ INPUTS = vocabulary(
         names("qty"),
         hints=names(
             "position positions pos contracts size units lots net_quantity net_qty holding holdings notional "
-            "nominal shares amount balance number count quantite cantidad quantidade anzahl menge stück bestand"
+            "nominal shares amount balance number count quantite cantidad quantidade anzahl stückzahl kontrakte "
+            "aantal qnty net menge stück bestand"
         ),
         limits=FINITE,
         default=1.0,
@@ -148,7 +178,7 @@ INPUTS = vocabulary(
         "side",
         Kind.WORD,
         names("long_short buy_sell"),
-        hints=names("direction b_s l_s action way sense position transaction instruction"),
+        hints=names("direction b_s l_s action way sense position transaction instruction txn dir sign trans"),
         words=Words(SIDES, "it must be long, short, buy or sell"),
     ),
     Column(
@@ -170,7 +200,7 @@ INPUTS = vocabulary(
         "exercise",
         Kind.WORD,
         names("exercise_style exercise_type option_style"),
-        hints=names("style american"),
+        hints=names("style american ex_type"),
         words=Words(EUROPEAN, "only European options can be priced"),
     ),
     Column(
@@ -179,7 +209,27 @@ INPUTS = vocabulary(
         names("contract_symbol option_symbol occ_symbol osi_symbol local_symbol instrument_name option_ticker"),
         last_resorts=names("symbol ticker instrument security financial_instrument"),
     ),
-    Column("tenor", Kind.TENOR, names("tenor_years"), home=Home.MARKET),
+    Column("dividend_pv", Kind.MONEY, limits=NOT_NEGATIVE),
+    Column(
+        "fx_rate",
+        Kind.NUMBER,
+        names("exchange_rate"),
+        hints=names("fx fx_spot rate spot"),
+        limits=POSITIVE,
+        home=EITHER,
+    ),
+    Column(
+        "tenor",
+        Kind.TENOR,
+        names("tenor_years"),
+        last_resorts=names("pillar term maturity time_to_maturity years"),
+        home=Home.MARKET,
+    ),
 )
 BOOK_INPUTS = {name: column for name, column in INPUTS.items() if Home.BOOK in column.home}
 MARKET_INPUTS = {name: column for name, column in INPUTS.items() if Home.MARKET in column.home}
+DIVIDEND_COLUMNS = vocabulary(
+    INPUTS["underlying"],
+    Column("ex_date", Kind.DATE, names("ex_dividend_date ex_div_date"), last_resorts=names("date")),
+    Column("amount", Kind.MONEY, names("dividend dividends cash_amount dividend_amount"), limits=NOT_NEGATIVE),
+)

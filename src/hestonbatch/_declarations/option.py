@@ -139,8 +139,7 @@ class Options:
 
     def __getstate__(self) -> dict[str, Any]:
         # A frame has been read before options travel to a worker.
-        frames = [name for name, option in self.declared().items() if option.values.reads and not self.paths(name)]
-        return vars(self) | dict.fromkeys(frames)
+        return vars(self) | {name: as_json(vars(self)[name]) for name, x in self.declared().items() if x.values.reads}
 
 
 def as_json(value: Any) -> Any:

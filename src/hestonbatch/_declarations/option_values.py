@@ -104,5 +104,16 @@ def table(role: str, *, frames: bool = True, recorded: Recorded = Recorded.NOWHE
     return Values(check, argparse={"metavar": "FILE"}, recorded=recorded, reads=role)
 
 
+def tables(role: str) -> Values:
+    """One table, or several, which become a tuple."""
+    one = table(role)
+
+    def check(name: str, given: object) -> object:
+        found = tuple(one.check(name, each) for each in (given if isinstance(given, list | tuple) else [given]))
+        return found if len(found) > 1 else next(iter(found), None)
+
+    return Values(check, argparse={"action": "append", "metavar": "FILE"}, reads=role)
+
+
 def output(role: str, metavar: str = "FILE") -> Values:
     return Values(path_text, argparse={"metavar": metavar}, recorded=Recorded.NOWHERE, writes=role)

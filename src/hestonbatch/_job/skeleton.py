@@ -125,7 +125,7 @@ class Job:
             "source": self.dataset.given,
             "output": self.destination and str(self.destination),
             "parts": len(self.dataset.parts),
-            "inputs": Inputs(notes.mapped, notes.joined, notes.defaults, notes.choices),
+            "inputs": Inputs(notes.mapped, notes.joined, notes.defaults, notes.choices, notes.sources),
             "warnings": notes.warnings + [doubt.message for doubt in notes.doubts],
             "doubts": notes.doubts,
             "options": self.options.describe(Recorded.IN_OUTPUT, Recorded.IN_SUMMARY),

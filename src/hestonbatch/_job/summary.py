@@ -42,6 +42,7 @@ class Inputs:
     joined: list[str]
     defaults: dict[str, float]
     choices: list[str]
+    sources: dict[str, list[str]]
 
 
 @dataclass(frozen=True)

@@ -25,9 +25,12 @@ def place(row: Row, parts: int) -> str:
 
 def describe_inputs(inputs: Inputs) -> list[tuple[str, str]]:
     """How a book was read, as headings with their text."""
+    by_file: dict[str, list[str]] = {}
+    for name, files in inputs.sources.items():
+        by_file.setdefault(", or else ".join(files), []).append(name)
     facts = [
         ("Columns", ", ".join(f"{ours} from {theirs!r}" for ours, theirs in inputs.mapped.items())),
-        ("Market", ", ".join(inputs.joined)),
+        *(("Market", f"{', '.join(names)} from {files}") for files, names in by_file.items()),
         ("Assumed", ", ".join(f"{name} = {value:g}" for name, value in inputs.defaults.items())),
         *(("Note", choice) for choice in inputs.choices),
     ]

@@ -1,64 +1,83 @@
-"""Zero-rate curves of many underlyings at once: linear in rate × time between tenors, and flat beyond the ends."""
+"""The curves of many owners at once, and how each sort is interpolated."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hestonbatch._kernels.builds.search import count_up_to
 from hestonbatch._pricing.rows import Floats
 from hestonbatch._tables.arrow import Indices
 
+Texts = NDArray[np.object_]
 
-class Tenors:
-    """The tenors of all underlyings, cut into segments: for each, one up to its first tenor and one from each on."""
 
-    def __init__(self, owners: Indices, tenors: Floats, count: int) -> None:
-        """The nodes are sorted by owner and then tenor, and each of the `count` owners has at least one."""
-        sizes = np.bincount(owners, minlength=count)
-        self._last = (sizes + 1).cumsum() - 1
-        self._first = self._last - sizes
-        self._steps = [1 << bit for bit in reversed(range(int(sizes.max()).bit_length()))]
+class SortedLists:
+    """Some sorted numbers for each of `count` owners. They are given sorted by owner, and then by size."""
 
-        nodes = np.arange(len(tenors))
-        self.left = np.repeat(nodes, 1 + (np.diff(owners, prepend=-1) != 0))
-        """The node at each segment's start; for the first segment, at its end."""
-        self.right = self.left + 1
-        """The node at each segment's end; for the last segment, at its start."""
-        for flat in (self._first, self._last):
-            self.right[flat] = self.left[flat]
-        self.starts, self.ends = tenors[self.left], tenors[self.right]
+    def __init__(self, owners: Indices, points: Floats, count: int) -> None:
+        self.starts, self.points = np.append(0, np.bincount(owners, minlength=count).cumsum()), points
 
-    def locate(self, owners: Indices, times: Floats) -> tuple[Indices, Floats]:
-        """Each row's segment, and the share of its time that lies within it."""
-        segments, last = self._first.take(owners), self._last.take(owners)
-        for step in self._steps:  # a binary search in all rows at once, without branches
-            ahead = np.minimum(segments + step, last)
-            segments += (ahead - segments) * (self.starts.take(ahead) <= times)
-        with np.errstate(all="ignore"):
-            # Before the first tenor, and for a time that is not positive, the share has no effect: keep it finite.
-            return segments, np.fmin(np.fmax(1 - self.starts.take(segments) / times, 0), 1)
+    def first_beyond(self, owners: Indices, values: Floats) -> Indices:
+        """An index into `points`. It is the end of the owner's list if none is beyond, and its start for NaN."""
+        result = np.empty(len(owners), np.intp)
+        count_up_to(self.starts, self.points, np.ascontiguousarray(owners), np.ascontiguousarray(values), result)
+        return result
+
+
+class Pillars:
+    """All owners' pillars, cut into segments: for each owner, one up to its first pillar and one from each on."""
+
+    def __init__(self, owners: Indices, times: Floats, count: int) -> None:
+        """Each owner has at least one."""
+        self._lists, self.times = SortedLists(owners, times, count), times
+        owner = np.repeat(np.arange(count), np.diff(self._lists.starts) + 1)
+        self.first, self.last = self._lists.starts[:-1][owner], self._lists.starts[1:][owner] - 1
+        following = np.arange(len(owner)) - owner
+        self.left, self.right = np.maximum(following - 1, self.first), np.minimum(following, self.last)
+        """The pillars at a segment's ends. They are the same beyond an owner's first and last."""
+
+    def locate(self, owners: Indices, times: Floats) -> Indices:
+        return self._lists.first_beyond(owners, times) + owners
 
 
 @dataclass(frozen=True)
 class Curve:
-    """On a segment from t₀ to t₁, rate(t) = r₀ + (r₁ − r₀) t₁ / (t₁ − t₀) × (1 − t₀ / t), which is exact at t₀."""
-
+    starts: Floats
     levels: Floats
     slopes: Floats
-    faults: NDArray[np.object_] | None
-    """By segment, what is wrong with a node that it rests on. None if nothing is anywhere."""
+    is_forward: bool
+    faults: Texts | None
+    """By segment, what is wrong with a pillar that it rests on. None if nothing is anywhere."""
 
     @classmethod
-    def of(cls, tenors: Tenors, rates: Floats, faults: NDArray[np.object_]) -> "Curve":
-        """`rates` is NaN at each node that has a fault."""
-        levels, widths = rates[tenors.left], tenors.ends - tenors.starts
-        slopes = (rates[tenors.right] - levels) * (tenors.ends / np.where(widths > 0, widths, 1))
-        by_segment = np.where(np.isnan(levels), faults[tenors.left], faults[tenors.right])
-        return cls(levels, slopes, by_segment if faults.any() else None)
+    def of(cls, pillars: Pillars, values: Floats, faults: Texts, *, is_forward: bool) -> "Curve":
+        """`values` is NaN at each pillar that has a fault.
 
-    def at(self, segments: Indices, shares: Floats) -> Floats:
-        rise = self.slopes.take(segments) * shares
+        A zero rate is linear in rate × time, r₀ + (r₁ − r₀)·t₁/(t₁ − t₀)·(1 − t₀/t), and flat beyond the ends.
+        A forward is linear in its logarithm, beyond the ends too. Both are exact at t₀.
+        """
+        left, right, levels = pillars.left, pillars.right, values[pillars.left]
+        if is_forward:
+            left = np.maximum(np.minimum(left, pillars.last - 1), pillars.first)
+            right = np.minimum(left + 1, pillars.last)
+        widths = np.where(right > left, pillars.times[right] - pillars.times[left], 1)
+        if is_forward:
+            slopes = np.log(values[right] / values[left]) / widths
+        else:
+            slopes = (values[right] - levels) * (pillars.times[right] / widths)
+        by_segment = np.where(np.isnan(values[left]), faults[left], faults[right])
+        return cls(pillars.times[pillars.left], levels, slopes, is_forward, by_segment if faults.any() else None)
+
+    @np.errstate(all="ignore")
+    def at(self, segments: Indices, times: Floats) -> Floats:
+        starts = self.starts.take(segments)
+        # Before the first pillar, and for a time that is not positive, a rate's share has no effect: keep it finite.
+        share = times - starts if self.is_forward else np.fmin(np.fmax(1 - starts / times, 0), 1)
+        rise = self.slopes.take(segments) * share
         if self.faults is not None:
-            rise[shares == 0] = 0  # a row on a tenor does not need the next one
-        rates: Floats = self.levels.take(segments) + rise
-        return rates
+            rise[share == 0] = 0  # a row on a pillar does not need the next one
+        values: Floats = (
+            self.levels.take(segments) * np.exp(rise) if self.is_forward else self.levels.take(segments) + rise
+        )
+        return values

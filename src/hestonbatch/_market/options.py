@@ -8,14 +8,15 @@ from datetime import date
 from typing import Any
 
 from hestonbatch._declarations.column import Kind
-from hestonbatch._declarations.inputs import BOOK_INPUTS, INPUTS
+from hestonbatch._declarations.inputs import BOOK_INPUTS, DIVIDEND_COLUMNS, INPUTS
 from hestonbatch._declarations.option import Option, Recorded, Values
-from hestonbatch._declarations.option_values import pairs, refusal, table
+from hestonbatch._declarations.option_values import pairs, refusal, table, tables
 from hestonbatch._errors import InputError
 from hestonbatch._tables import date_text, number_text
 from hestonbatch._tables.options import TextOptions
 from hestonbatch._tables.zones import in_zone
 
+_COLUMNS = INPUTS | DIVIDEND_COLUMNS
 # Going through text gives plain, picklable values for pandas's and numpy's types too, and refuses NaT.
 _DATE = Values(
     lambda name, given: given.isoformat() if isinstance(given, date) else str(given), argparse={"metavar": "DATE"}
@@ -42,6 +43,12 @@ def _constant(option: str, name: str, given: object) -> str | float:
     return text
 
 
+def _currency(option: str, given: object) -> str:
+    if not isinstance(given, str) or not given.strip():
+        raise refusal(option, "a currency's code, like USD", given)
+    return given.strip().upper()
+
+
 def _factor(option: str, name: str, given: object) -> float:
     with suppress(ValueError, ZeroDivisionError):
         top, slash, bottom = str(given).partition("/")
@@ -54,15 +61,25 @@ class InputOptions(TextOptions):
     """the inputs"""
 
     market: Option[Any, Any] = Option(
-        table("the market file", recorded=Recorded.IN_OUTPUT),
-        "spot, rates and model parameters by underlying",
+        tables("the market file"),
+        "spots, curves and models, by underlying or currency; a later one rules",
+        default=None,
+    )
+    dividends: Option[Any, Any] = Option(
+        table("the dividend file", recorded=Recorded.IN_OUTPUT),
+        "cash dividends: underlying, ex_date and amount",
+        default=None,
+    )
+    base_currency: Option[str | None, str | None] = Option(
+        Values(_currency, argparse={"metavar": "CODE"}),
+        "also give every value in this currency, by fx_rate",
         default=None,
     )
     valuation_date: Option[date | str | None, date | None] = Option(
         _DATE, "the date or time from which each expiry is counted", default=None
     )
     columns: Option[Mapping[str, str] | None, Mapping[str, str]] = Option(
-        pairs("OURS=THEIRS", "strike=K", INPUTS, lambda option, ours, theirs: str(theirs)),
+        pairs("OURS=THEIRS", "strike=K", _COLUMNS, lambda option, ours, theirs: str(theirs)),
         "take an input from your column of another name",
         default=None,
         flag="--column",
@@ -74,7 +91,7 @@ class InputOptions(TextOptions):
         flag="--set",
     )
     scales: Option[Mapping[str, float | str] | None, Mapping[str, float]] = Option(
-        pairs("NAME=FACTOR", "strike=0.001", [name for name in INPUTS if INPUTS[name].kind.is_number], _factor),
+        pairs("NAME=FACTOR", "strike=0.001", [name for name in _COLUMNS if _COLUMNS[name].kind.is_number], _factor),
         "multiply an input as it is read, by a number or a fraction like 1/365",
         default=None,
         flag="--scale",

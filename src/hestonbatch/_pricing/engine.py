@@ -77,6 +77,8 @@ def _price_span(rows: Rows, settings: Settings, options: buffers.Options, priced
     if has_hedges := is_hedge.any():
         numbers = without_unneeded(types, numbers, messages)
     expired = validation.check(numbers, rows.labels, messages)
+    if "dividend_pv" in numbers:
+        numbers = numbers | {"spot": validation.spot_less_dividends(numbers, messages)}
 
     outputs = buffers.Outputs(
         price=priced.price[span],
@@ -96,6 +98,10 @@ def _price_span(rows: Rows, settings: Settings, options: buffers.Options, priced
         kernels().price(kernel_inputs(types == CALL, messages.mask | is_hedge, numbers), options, outputs, tables)
     if has_hedges:
         price_hedges(types, is_hedge & ~messages.mask, numbers, outputs)
+    if outputs.greeks and "dividend_pv_by_rate" in numbers:  # the chain rule through spot − dividend_pv
+        delta = priced.greeks["delta"][span]
+        for name, slope in (("rate_rho", "dividend_pv_by_rate"), ("time_decay", "dividend_pv_by_time")):
+            priced.greeks[name][span] -= np.where(numbers[slope] == 0, 0.0, delta * numbers[slope])
 
     value = priced.value[span]
     value[:] = outputs.price

@@ -44,6 +44,12 @@ class Messages:
             result.add(rows[inside] - span.start, texts[inside])
         return result
 
+    def take(self, chosen: NDArray[np.intp]) -> "Messages":
+        result = Messages(len(chosen))
+        if len(rows := np.flatnonzero(self.mask[chosen])):
+            result.add(rows, self.to_array()[chosen[rows]])
+        return result
+
     def to_array(self) -> NDArray[np.object_]:
         """Each row's message, or None."""
         result = np.full(self.size, None, object)
@@ -63,7 +69,7 @@ class Rows:
 
     Always `strike`, `maturity` and the model's five. Then exactly one of these groups: `spot`, `rate` and
     optionally `dividend_yield`; `forward` and `discount_factor`; `forward` and `rate`. Optionally
-    `vol_risk_premium`, `quantity` (signed) and `multiplier`.
+    `vol_risk_premium`, `quantity` (signed) and `multiplier`; and with a spot, `dividend_pv` and its slopes.
     """
     rejected: Messages | None = None
     """Rows that the caller has found invalid already, and why. Never changed by pricing."""
@@ -77,10 +83,7 @@ class Rows:
         return len(self.types)
 
     def take(self, chosen: NDArray[np.intp]) -> "Rows":
-        rejected = Messages(len(chosen))
-        if self.rejected:
-            rows = np.flatnonzero(self.rejected.mask[chosen])
-            rejected.add(rows, self.rejected.to_array()[chosen[rows]] if len(rows) else "")
+        rejected = self.rejected and self.rejected.take(chosen)
         numbers = {name: values[chosen] for name, values in self.numbers.items()}
         return replace(self, types=self.types[chosen], numbers=numbers, rejected=rejected or None)
 
@@ -89,7 +92,9 @@ class Rows:
         given, maturity = self.numbers, self.numbers["maturity"]
         discount = given["discount_factor"] if "discount_factor" in given else np.exp(-given["rate"] * maturity)
         if "spot" in given:
-            prepaid = given["spot"] * np.exp(-given.get("dividend_yield", 0.0) * maturity)
+            prepaid = (given["spot"] - given.get("dividend_pv", 0.0)) * np.exp(
+                -given.get("dividend_yield", 0.0) * maturity
+            )
         else:
             prepaid = discount * given["forward"]
         scale: Floats = np.maximum(prepaid, discount * given["strike"])

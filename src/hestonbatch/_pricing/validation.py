@@ -45,6 +45,15 @@ def check(numbers: Mapping[str, Floats], labels: Mapping[str, str], messages: Me
     return expired
 
 
+def spot_less_dividends(numbers: Mapping[str, Floats], messages: Messages) -> Floats:
+    rest, rule = (
+        numbers["spot"] - numbers["dividend_pv"],
+        "the dividends up to the expiry must be worth less than the spot",
+    )
+    describe(messages, rest <= 0, numbers["dividend_pv"], lambda value: f"dividend_pv is {value:.6g}: {rule}")
+    return rest
+
+
 def _check_range(messages: Messages, values: Floats, label: str, allowed: Limits) -> None:
     # NaN fails both comparisons. A column that repeats one value needs one look.
     sample = values if values.strides[0] else values[:1]

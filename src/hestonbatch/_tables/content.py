@@ -1,6 +1,7 @@
 """The bytes of a table, however they are packed: as they stand, gzipped, or in a zip archive."""
 
 import gzip
+import re
 import shutil
 import zipfile
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ from hestonbatch._storage.location import Location, scratch_file
 # Tables pack to a twentieth at best. Something much larger than that was made to fill a disk or the memory.
 MAX_UNPACKED_BYTES = 4 << 30
 MAX_PACKING = 200
+_NOTES = re.compile(r"(read.?me|licen[cs]e|notes?|disclaimer)[^/]*\.txt$", re.IGNORECASE)
 _SMALL_BYTES = 64 << 20
 
 
@@ -68,12 +70,12 @@ def choose_member(location: Location, archive: zipfile.ZipFile, endings: tuple[s
     """The one table in an archive. Beside a file that is named like one, the others are taken for notes."""
     files = [each for each in archive.infolist() if not each.is_dir() and "__MACOSX/" not in each.filename]
     files = [each for each in files if not each.filename.rpartition("/")[2].startswith(".")]
-    tables = [each for each in files if each.filename.lower().endswith(endings)] or files
-    chosen = (
-        tables
-        if wanted is None
-        else [each for each in files if wanted in (each.filename, each.filename.rpartition("/")[2])]
-    )
+    tables = [
+        each
+        for each in files
+        if each.filename.lower().endswith((*endings, ".txt")) and not _NOTES.search(each.filename)
+    ] or files
+    chosen = [each for each in files if wanted in (each.filename, each.filename.rpartition("/")[2])] or tables
     if len(chosen) != 1:
         held = ", ".join(repr(each.filename) for each in tables[:20]) or "no file"
         raise InputError(f"{location} holds {held}; choose one with --sheet NAME, or unpack it and give the folder")

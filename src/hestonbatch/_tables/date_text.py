@@ -15,7 +15,7 @@ _CENTURY_PIVOT = 69  # as in POSIX: 68 is 2068, and 69 is 1969
 FIRST_COMPACT, LAST_COMPACT = 1900_01_01, 2999_12_31
 
 _SERIALS, _UNIX_TIMES = (32_874, 73_051), (631_152_000, 4_102_444_800)
-_COUNT = re.compile(r"\d{5,19}(\.\d*)?|\d\.\d+[eE]\+?\d\d?", re.ASCII)
+_COUNT = re.compile(r"[1-9]\d{4,18}(\.\d*)?|\d\.\d+[eE]\+?\d\d?", re.ASCII)
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _DAY_NAMES = "monday tuesday wednesday thursday friday saturday sunday"

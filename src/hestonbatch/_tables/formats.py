@@ -63,7 +63,12 @@ def _open_file(location: Location, sought: Sought, encoding: str | None) -> Sour
     if start.startswith(_ZIP) and not _is_workbook(content, start):
         with location.open() as file, zipfile.ZipFile(file) as archive:
             content = Content(location, choose_member(location, archive, BOOK_SUFFIXES + PACKED_SUFFIXES, sought.sheet))
-        start, sought = _start(content), replace(sought, sheet=None)
+        start, sought = (
+            _start(content),
+            replace(
+                sought, sheet=None if sought.sheet and (content.member or "").endswith(sought.sheet) else sought.sheet
+            ),
+        )
     if start.startswith(_GZIP):
         content = replace(content, gzipped=True)
         start = _start(content)
@@ -79,7 +84,9 @@ def _open_file(location: Location, sought: Sought, encoding: str | None) -> Sour
     from hestonbatch._tables.workbook import read_sheet
 
     if _is_workbook(content, start):
-        return Delimited(read_sheet(content, sought), sought, None)
+        sheet = Delimited(read_sheet(content, sought), sought, None)
+        sheet.is_sheet = True
+        return sheet
     for magic, what in _FOREIGN.items():
         if start.startswith(magic):
             raise InputError(f"{content} is {what}; {SUPPORTED}")

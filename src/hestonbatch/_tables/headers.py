@@ -11,6 +11,7 @@ from hestonbatch._declarations.column import Column, Kind, Vocabulary
 from hestonbatch._errors import InputError
 
 _NEVER_SUGGESTED = ("price", "volatility")
+_QUOTES = {"last", "close", "mark", "bid", "ask", "mid", "avg", "average", "cost"}
 _LISTED = 40
 
 
@@ -39,11 +40,14 @@ class Sought:
     """Its header has one of these,"""
     foreign: frozenset[str] = frozenset()
     """and none of these."""
+    pair: tuple[frozenset[str], frozenset[str]] = (frozenset(), frozenset())
+    """Or else it has one of each of these."""
     sheet: str | None = None
     sheet_advice: str = "save the one that you want as a file of its own"
 
     def is_header(self, keys: set[str]) -> bool:
-        return len(keys & self.known) > 1 and bool(keys & self.marks) and not keys & self.foreign
+        is_marked = (len(keys & self.known) > 1 and keys & self.marks) or all(keys & each for each in self.pair)
+        return bool(is_marked) and not keys & self.foreign
 
 
 def keys_of(vocabulary: Vocabulary, mapping: Mapping[str, str], names: Collection[str]) -> frozenset[str]:
@@ -134,6 +138,11 @@ class Headers:
         known = keys_of(self.vocabulary, {}, self.vocabulary).union(_NEVER_SUGGESTED)
         free = {key(name): at for at, name in enumerate(self.names) if key(name) not in known and name not in taken}
         free = {name: at for name, at in free.items() if at not in self._claimed}
+        free = {
+            name: at
+            for name, at in free.items()
+            if name in map(key, column.hints) or not words_of(self.names[at]) & _QUOTES
+        }
         spellings = [key(name) for name in (ours, *column.synonyms) if len(name) > 2]
         near = [
             *(found for found in map(key, column.hints) if found in free),

@@ -29,6 +29,8 @@ class Notes:
     """The user's column, by input, wherever the names differ: {"strike": "Strike Price"}."""
     joined: list[str] = field(default_factory=list)
     """The inputs taken from the market file."""
+    sources: dict[str, list[str]] = field(default_factory=dict)
+    """By joined input, the files that give it. The first that has a row for a position rules."""
     defaults: dict[str, float] = field(default_factory=dict)
     """The value assumed, by input that has no column: {"dividend_yield": 0.0}."""
     choices: list[str] = field(default_factory=list)
@@ -44,6 +46,7 @@ class Notes:
         for ours, theirs in more.mapped.items():
             self.mapped.setdefault(ours, theirs)
         self.defaults.update(more.defaults)
+        self.sources.update(more.sources)
         known = {(doubt.kind, doubt.column) for doubt in self.doubts}
         self.doubts.extend(doubt for doubt in more.doubts if (doubt.kind, doubt.column) not in known)
         for name in ("joined", "choices", "warnings", "renamed"):

@@ -12,7 +12,8 @@ POINT, COMMA = "point", "comma"
 CURRENCY_SIGNS = "$€£¥₹"
 
 _LONGEST = 400  # room for any float64 written out in full
-_TENOR_UNITS = {"y": 1, "m": 12}
+_OVERNIGHT = {"on": 1, "o/n": 1, "overnight": 1, "tn": 2, "t/n": 2, "sn": 3, "s/n": 3, "sw": 7}  # days from today
+_TENOR_UNIT = re.compile(r"(.+?) ?-?(?:(y)(?:r|ear)?|(m)(?:o|th|onth)?|(w)(?:k|eek)?|(d)(?:ay)?)s?")
 _PLAIN_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _MARKS = {POINT: ".", COMMA: ","}
 _BARE = {
@@ -26,7 +27,7 @@ _GROUPED = {
 
 
 @lru_cache(maxsize=1 << 15)
-def readings(text: str, kind: Kind, percent: bool = False) -> dict[str, float]:
+def readings(text: str, kind: Kind, percent: bool = False, year_basis: int = 365) -> dict[str, float]:
     """What `text` is worth in a column of this kind, by decimal mark. A mark with which it is no number is left out.
 
     With `percent`, it is in percent even without the sign.
@@ -48,8 +49,9 @@ def readings(text: str, kind: Kind, percent: bool = False) -> dict[str, float]:
 
     if kind == Kind.FRACTION and text.endswith("%"):
         percent, text = True, text[:-1].rstrip()
-    elif kind == Kind.TENOR and text[-1:] in _TENOR_UNITS:
-        divisor, text = divisor * _TENOR_UNITS[text[-1]], text[:-1].rstrip()
+    elif kind == Kind.TENOR and (unit := _TENOR_UNIT.fullmatch(f"{_OVERNIGHT[text]}d" if text in _OVERNIGHT else text)):
+        count, in_a_year = (7 if unit[4] else 1), 1 if unit[2] else 12 if unit[3] else year_basis
+        return {mark: count * value / in_a_year / divisor for mark, value in readings(unit[1], Kind.NUMBER).items()}
 
     found = {}
     for mark, sign in _MARKS.items():

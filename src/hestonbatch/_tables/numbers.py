@@ -81,7 +81,7 @@ class NumberReader:
         values[:-1][simple] = arrow.to_floats(pc.replace_substring(texts.filter(arrow.from_mask(simple)), ",", "."))
         faults = {}
         for code, text in _others(texts, simple):
-            found = number_text.readings(text, self.kind, self.percent)
+            found = number_text.readings(text, self.kind, self.percent, self.year_basis)
             if len(set(found.values())) == 1:
                 values[code] = next(iter(found.values()))
             elif not found:

@@ -37,14 +37,22 @@ def stamped(schema: pa.Schema, **facts: Any) -> pa.Schema:
     return schema.with_metadata({**(schema.metadata or {}), METADATA_KEY: json.dumps(record, default=str)})
 
 
-def stamp_of(location: Location) -> Mapping[str, Any]:
-    """Our record in a parquet file; empty for any other file."""
+def stamp_in(schema: pa.Schema) -> Mapping[str, Any]:
+    """Our record in a schema; empty if it has none."""
     try:
-        with location.open_for_arrow() as file:
-            record = json.loads(pq.read_metadata(file).metadata[METADATA_KEY])
-    except (OSError, ValueError, TypeError, KeyError, pa.ArrowException):
+        record = json.loads(schema.metadata[METADATA_KEY])
+    except (ValueError, TypeError, KeyError):
         return {}
     return record if isinstance(record, dict) else {}
+
+
+def stamp_of(location: Location) -> Mapping[str, Any]:
+    """Likewise in a parquet file; empty for any other file."""
+    try:
+        with location.open_for_arrow() as file:
+            return stamp_in(pq.read_metadata(file))
+    except (OSError, pa.ArrowException):
+        return {}
 
 
 class ParquetOutput:

@@ -10,7 +10,8 @@ from hestonbatch._errors import InputError
 from hestonbatch._tables import arrow, dates, numbers
 from hestonbatch._tables.dates import DateReader, DateSurvey
 from hestonbatch._tables.headers import in_percent
-from hestonbatch._tables.notes import Notes
+from hestonbatch._tables.likeness import numbers_of, texts_of
+from hestonbatch._tables.notes import Doubt, Notes
 from hestonbatch._tables.numbers import NumberReader, NumberSurvey
 from hestonbatch._tables.options import TextOptions
 from hestonbatch._tables.sources import Source, reading
@@ -26,7 +27,7 @@ class Found(NamedTuple):
     position: int
     header: str
     type: pa.DataType
-    scale: float = 1.0
+    scale: float | None = None
 
     @property
     def label(self) -> str:
@@ -47,7 +48,7 @@ def check_type(source: str, found: Found) -> None:
     )
     wanted = "a number" if kind.is_number else "text"
     if kind == Kind.WORD:
-        fits = arrow.is_text(stored)
+        fits = arrow.is_text(stored) or (pa.types.is_integer(stored) and "-1" in found.column.words.meanings)
     elif kind in (Kind.YEARS, Kind.DAYS):
         fits = fits or pa.types.is_duration(stored)
     elif kind == Kind.TITLE:
@@ -71,6 +72,21 @@ def make_readers(source: Source, found: Mapping[str, Found], scan: Scan, options
         elif each.column.kind.is_number:
             if percent := each.column.kind == Kind.FRACTION and in_percent(each.header):
                 notes.warnings.append(f"{each.header!r} is read in percent, as its name says: 3.5 is 0.035")
+                if (
+                    source.is_sheet
+                    and each.scale is None
+                    and max(numbers_of(texts_of(source.head(each.position))), default=1) < 1
+                ):
+                    evidence = f"{each.header!r} holds only numbers below 1, and a spreadsheet stores 3% as 0.03"
+                    scale = f"--scale {each.column.name}="
+                    notes.doubts.append(
+                        Doubt(
+                            "percent",
+                            each.header,
+                            evidence,
+                            f"If its cells are shown as percentages, give {scale}100; if not, give {scale}1",
+                        )
+                    )
             surveys[name] = NumberSurvey(each.column.kind, each.label, percent)
     texts = [name for name in surveys if arrow.is_text(found[name].type)]
     with reading(source.name):
@@ -85,7 +101,7 @@ def make_readers(source: Source, found: Mapping[str, Found], scan: Scan, options
     for name, survey in surveys.items():
         if isinstance(survey, NumberSurvey):
             readers.numbers[name] = NumberReader(
-                survey.kind, survey.label, survey.percent, options.year_basis, marks[name], found[name].scale
+                survey.kind, survey.label, survey.percent, options.year_basis, marks[name], found[name].scale or 1.0
             )
         elif dates.is_temporal(found[name].type):
             readers.dates[name] = DateReader.of_type(survey.label, found[name].type, options.time_zone)

@@ -1,22 +1,36 @@
 """Small tables that are read whole, such as market data: from any format or frame, under any known names."""
 
 import unicodedata
-from collections.abc import Collection, Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 import pyarrow as pa
 
-from hestonbatch._declarations.column import Kind, Vocabulary
+from hestonbatch._declarations.column import Column, Kind, Vocabulary
 from hestonbatch._errors import InputError
 from hestonbatch._pricing.rows import Floats, Mask, Messages
 from hestonbatch._tables import arrow
+from hestonbatch._tables.arrow import Indices
+from hestonbatch._tables.dates import Moments
 from hestonbatch._tables.formats import open_source
 from hestonbatch._tables.headers import Headers, Sought, keys_of, known_keys
 from hestonbatch._tables.likeness import fits
 from hestonbatch._tables.notes import Notes
 from hestonbatch._tables.options import TextOptions
-from hestonbatch._tables.readers import Found, check_type, make_readers
+from hestonbatch._tables.readers import Found, Readers, check_type, make_readers
 from hestonbatch._tables.sources import HEAD_ROWS, SCAN_ROWS, reading
+
+Label = TypeVar("Label")
+
+
+class Names(NamedTuple):
+    codes: Indices
+    texts: list[str]
+    """Empty for null. They may repeat."""
+
+    def at(self, row: int) -> str:
+        return self.texts[int(self.codes[row])]
 
 
 class Shape(NamedTuple):
@@ -57,7 +71,7 @@ class SmallTable:
             opened.schema.names,
             vocabulary,
             mapping,
-            lambda column, at: fits(column, self._column(at)[:HEAD_ROWS]),
+            lambda column, at: fits(column, self.head(at)),
             range(width - opened.index_columns, width),
         )
         self.notes = Notes(warnings=list(opened.warnings), doubts=list(opened.doubts))
@@ -73,47 +87,65 @@ class SmallTable:
             if opened.delimiter and len(faults := batch.columns[-1].drop_null()):
                 raise InputError(f"{self.name}: {faults[0].as_py()}")
 
-    def texts(self, name: str, *, required: bool = False) -> list[str] | None:
-        """A column's tidy text, empty for null; titles are only trimmed. None if the table lacks it."""
-        found = self._find(name, required=required)
-        if found is None:
-            if required:
-                raise self.headers.missing({name: self.headers.likeliest(name)})
-            return None
-        check_type(self.name, found)
-        with reading(self.name):
-            codes, texts = arrow.distinct_texts(self._column(found.position))
-        texts = texts if found.column.kind == Kind.TITLE else list(map(tidy, texts))
-        return [texts[code] for code in codes.tolist()]
+    def find(self, name: str, *, required: bool = False, last_resort: bool = False) -> Found | None:
+        """One of our columns. Raises InputError if it is `required`, and the table lacks it."""
+        position = self.headers.find(name, required=required or last_resort)
+        if position is None and required:
+            raise self.headers.missing({name: self.headers.likeliest(name)})
+        return None if position is None else self.at(position, self.headers.vocabulary[name])
 
-    def numbers(self, names: Iterable[str]) -> dict[str, Numbers]:
-        """Those of these columns that the table has. Ask in one call, since they settle the decimal mark together."""
-        found = {name: each for name in names if (each := self._find(name))}
-        readers = make_readers(
-            self._source, found, lambda places: [{at: self._column(at) for at in places}], self._options, self.notes
-        )
+    def at(self, position: int, column: Column) -> Found:
+        """Whatever column is there, taken for one of ours."""
+        field = self._source.schema.field(position)
+        return Found(column, position, field.name, field.type, self._scales.get(column.name))
+
+    def names(self, found: Found | None) -> Names:
+        """A column's tidy text; titles are only trimmed. One that is absent is blank throughout."""
+        if found is None:
+            return Names(np.zeros(self.rows, np.intp), [""])
+        check_type(self.name, self._noted(found))
+        with reading(self.name):
+            codes, texts = arrow.distinct_texts(self.column(found.position))
+        return Names(codes, texts if found.column.kind == Kind.TITLE else list(map(tidy, texts)))
+
+    def numbers(self, found: Mapping[Label, Found]) -> dict[Label, Numbers]:
+        """Ask for all in one call, since they settle the decimal mark together."""
+        readers = self._readers({str(at): each for at, each in enumerate(found.values())})
         result = {}
         with reading(self.name):
-            for name, reader in readers.numbers.items():
+            for (name, each), reader in zip(found.items(), readers.numbers.values(), strict=True):
                 faults = Messages(self.rows)
-                result[name] = Numbers(reader.read(self._column(found[name].position), faults), faults)
+                result[name] = Numbers(reader.read(self.column(each.position), faults), faults)
         return result
+
+    def dates(self, found: Found) -> tuple[Moments, Messages]:
+        faults = Messages(self.rows)
+        with reading(self.name):
+            return self._readers({"": found}).dates[""].read(self.column(found.position), faults), faults
 
     def filled(self, position: int) -> Mask:
         """The rows that have something in a column. A NaN is something; text that is blank is not."""
         with reading(self.name):
-            column = self._column(position)
+            column = self.column(position)
             return arrow.to_mask((arrow.trimmed(column) if arrow.is_text(column.type) else column).is_valid())
 
-    def _column(self, position: int) -> pa.Array:
+    def column(self, position: int) -> pa.Array:
         pieces = [arrow.plain(batch.column(position)) for batch in self._batches]
         return pa.concat_arrays(pieces) if pieces else pa.nulls(0)
 
-    def _find(self, name: str, *, required: bool = False) -> Found | None:
-        position = self.headers.find(name, required=required)
-        if position is None:
-            return None
-        field = self._source.schema.field(position)
-        if field.name != name:
-            self.notes.mapped[name] = field.name
-        return Found(self.headers.vocabulary[name], position, field.name, field.type, self._scales.get(name, 1.0))
+    def head(self, position: int) -> pa.Array:
+        with reading(self.name):
+            return arrow.plain(self._batches[0].column(position)[:HEAD_ROWS]) if self._batches else pa.nulls(0)
+
+    def _readers(self, found: Mapping[str, Found]) -> Readers:
+        def scan(places: Sequence[int]) -> Iterable[dict[int, pa.Array]]:
+            return ({at: batch.column(at) for at in places} for batch in self._batches)
+
+        return make_readers(
+            self._source, {name: self._noted(x) for name, x in found.items()}, scan, self._options, self.notes
+        )
+
+    def _noted(self, found: Found) -> Found:
+        if found.header != found.column.name:
+            self.notes.mapped.setdefault(found.column.name, found.header)
+        return found

@@ -80,6 +80,8 @@ def _choose(content: Content, book: Any, sought: Sought) -> str:
     }
     filled = [name for name in names if heads[name]]
     fitting = [name for name in filled if any(map(sought.is_header, heads[name]))] or filled
+    shown = [each.name for each in book.sheets_metadata if each.visible == type(each.visible).Visible]
+    fitting = [name for name in fitting if name in shown] or fitting
     if not fitting:
         raise InputError(f"{content} is empty")
     if len(fitting) > 1:

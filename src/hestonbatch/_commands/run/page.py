@@ -72,8 +72,14 @@ def _worth(summary: RunSummary, sums: Totals) -> Html | None:
     ]
     headings = ["Currency", "Rows", "Unpriced", "Long", "Short", *measures.values()]
     words = "Currencies are never added together. Unpriced rows are in no sum."
-    if len(totals) > len(rows):
-        words += f" The summary file has {len(totals) - len(rows):,} more currencies."
+    if base := summary.total_in_base_currency:
+        figures = [element("strong", amount(getattr(base, name))) for name in measures]
+        rows.append(
+            [element("strong", f"All, in {base.currency}"), f"{base.rows:,}", f"{base.unpriced:,}", "", "", *figures]
+        )
+        words = "The last line converts each position at its fx_rate. Unpriced rows are in no sum."
+    if len(totals) > _MOST_CURRENCIES:
+        words += f" The summary file has {len(totals) - _MOST_CURRENCIES:,} more currencies."
     if without := sum(total.without_greeks or 0 for total in totals):
         words += f" A greek that does not exist is left out, in {counted(without, 'row')}."
     return section("worth", "What the book is worth", table(headings, rows, numbers=range(1, 9)), note(words))

@@ -40,6 +40,8 @@ class RunSummary(PricedSummary):
     evaluations: int
     totals_by_currency: list[Total]
     totals_by_underlying: list[Total]
+    total_in_base_currency: Total | None
+    """Of all currencies together, if a base currency is given."""
     units: dict[str, str]
     worst_error_estimate: float | None
     """The largest `error_estimate`, which is absolute."""

@@ -38,6 +38,8 @@ class Totals:
     """By currency, maturity bucket and whether the position is short. None once there are too many groups."""
     by_underlying: ExactSums | None
     """By currency and underlying. None likewise."""
+    in_base: ExactSums | None
+    """Under the one key of the base currency, if there is one."""
     tally: Tally = field(default_factory=Tally)
     evaluations: int = 0
     worst: dict[str, tuple[float, dict[str, Any]]] = field(default_factory=dict)
@@ -46,7 +48,7 @@ class Totals:
     @classmethod
     def empty(cls, greeks: bool) -> Self:
         width = len(SUMS) if greeks else SUMS.index("without_greeks")
-        return cls(ExactSums(width), ExactSums(width))
+        return cls(ExactSums(width), ExactSums(width), ExactSums(width))
 
     @classmethod
     def of(cls, chunk: PricedChunk) -> Self:
@@ -65,6 +67,7 @@ class Totals:
         totals = cls(
             _sums(crossed(currency, slots), columns),
             _sums(crossed(currency, groups_of(prepared.underlying, len(rows))), columns),
+            _in_base(chunk, columns),
             chunk.tally(),
             int(np.maximum(priced.evaluations, 0).sum(dtype=np.int64)),
         )
@@ -86,6 +89,7 @@ class Totals:
         self.evaluations += later.evaluations
         self.by_maturity = _merged(self.by_maturity, later.by_maturity)
         self.by_underlying = _merged(self.by_underlying, later.by_underlying)
+        self.in_base = _merged(self.in_base, later.in_base)
         for name, worst in later.worst.items():
             if name not in self.worst or worst[0] > self.worst[name][0]:
                 self.worst[name] = worst
@@ -96,8 +100,10 @@ class Totals:
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> Self:
-        sums = (plain[name] and ExactSums.from_plain(plain[name]) for name in ("by_maturity", "by_underlying"))
-        return cls(next(sums), next(sums), Tally(**plain["tally"]), plain["evaluations"], plain["worst"])
+        sums = (
+            plain[name] and ExactSums.from_plain(plain[name]) for name in ("by_maturity", "by_underlying", "in_base")
+        )
+        return cls(next(sums), next(sums), next(sums), Tally(**plain["tally"]), plain["evaluations"], plain["worst"])
 
     def findings(self) -> dict[str, Any]:
         """The fields of `RunSummary` that come from the rows."""
@@ -108,6 +114,7 @@ class Totals:
             "evaluations": self.evaluations,
             "totals_by_currency": _listed(self.by_maturity, [0]),
             "totals_by_underlying": _listed(self.by_underlying, [0, 1]),
+            "total_in_base_currency": next(iter(_listed(self.in_base, [0])), None),
             "worst_error_estimate": absolute and absolute[0],
             "worst_relative_error_estimate": relative and relative[0],
             "worst_row": relative and Row(**relative[1]),
@@ -158,6 +165,15 @@ def _summands(rows: Rows, priced: Priced, size: Floats) -> list[NDArray[Any]]:
         live & (np.isnan(delta) | np.isnan(gamma) | np.isnan(vega)),
         *(np.where(live & ~np.isnan(each), each * size, 0.0) for each in cash),
     ]
+
+
+@np.errstate(all="ignore")
+def _in_base(chunk: PricedChunk, columns: list[NDArray[Any]]) -> ExactSums | None:
+    if not chunk.plan.base_currency:
+        return None
+    rates = chunk.prepared.rows.numbers["fx_rate"]
+    converted = [each if each.dtype == np.bool_ else np.where(each == 0, 0.0, each * rates) for each in columns]
+    return _sums(Groups([(chunk.plan.base_currency,)], np.zeros(len(rates), np.intp)), converted)
 
 
 def _sums(groups: Groups, columns: list[NDArray[Any]]) -> ExactSums | None:

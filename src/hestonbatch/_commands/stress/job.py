@@ -1,19 +1,22 @@
 """`stress`: a book and scenarios, to P&L by group."""
 
+import math
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
+from hestonbatch._commands.stress.exchange import Converted, Exchange, row_sums
 from hestonbatch._commands.stress.measures import Tail
 from hestonbatch._commands.stress.options import StressOptions
 from hestonbatch._commands.stress.page import stress_page
 from hestonbatch._commands.stress.scenarios import load_scenarios
 from hestonbatch._commands.stress.shocks import CLIPPED, forward_conventions
-from hestonbatch._commands.stress.summary import ScenarioFailure, StressSummary, risk_by_currency
+from hestonbatch._commands.stress.summary import RiskReader, ScenarioFailure, StressSummary
 from hestonbatch._commands.stress.sums import Outcomes, Sums
 from hestonbatch._commands.stress.wording import attention, clipping
 from hestonbatch._commands.stress.work import Revalue, tiles_of
@@ -40,11 +43,12 @@ class Result:
     schema: pa.Schema
     names: list[str]
     groups: list[pa.Array]
-    totals: Outcomes
+    totals: tuple[NDArray[Any], ...]
+    """The other columns, by scenario and group."""
 
     def batches(self) -> Iterator[pa.RecordBatch]:
         """The output's rows: scenarios in the order given, and within each the groups, sorted."""
-        count, width = self.totals.pnl.shape
+        count, width = self.totals[0].shape
         step = max(rows_at_a_time(self.schema) // max(width, 1), 1)
         for first in range(0, count if width else 0, step):
             names = self.names[first : first + step]
@@ -83,11 +87,15 @@ def execute(options: StressOptions) -> StressSummary:
 def _stress(options: StressOptions, default: Default | None) -> tuple[Result, StressSummary]:
     with start_job("stress", options, "portfolio", default) as job:
         scenarios, books = load_scenarios(options.scenarios, options), Books(job, options, by=options.by)
-        grouping = make_grouping(options.by, books.layouts, [field.name for field in (_SCENARIO, *_RESULTS)])
-        inputs = books.layouts[0][1].positions
+        results = _RESULTS + [pa.field(name, pa.float64()) for name in Converted._fields if options.base_currency]
+        grouping = make_grouping(options.by, books.layouts, [field.name for field in (_SCENARIO, *results)])
+        inputs = books.layouts[0][1].inputs
         job.notes.warnings.extend([*scenarios.notes.warnings, *grouping.warnings])
         job.notes.choices.extend(f"in the scenarios, {choice}" for choice in scenarios.notes.choices)
         job.notes.choices.extend(forward_conventions(scenarios.values) if "forward" in inputs else [])
+        job.notes.doubts.extend(scenarios.notes.doubts)
+        if scenarios.moves_currencies and not options.base_currency:
+            job.notes.warnings.append("fx_return has no effect without --base-currency")
         log.info("stressing %s under %s", job.dataset.given, counted(len(scenarios), "scenario"))
 
         # Each worker takes whole tiles, so that shocking and summing run in parallel as well as pricing.
@@ -96,23 +104,37 @@ def _stress(options: StressOptions, default: Default | None) -> tuple[Result, St
         with (
             job.working(options.threads) as engine,
             closing(tiles_of(books, len(scenarios), options.threads)) as tiles,
-            closing(engine.map(revalue, tiles, workers=options.threads, ahead=_TILES_AHEAD)) as results,
+            closing(engine.map(revalue, tiles, workers=options.threads, ahead=_TILES_AHEAD)) as finished,
         ):
-            for more, reached in results:
+            for more, reached in finished:
                 sums.merge(more)
                 job.progress.update(*reached)
+        if sums.unshocked and "spot" not in options.scales:
+            job.notes.doubts.append(scenarios.unshocked(sums.unshocked))
         books.judge(sums.tally.evidence)
         job.notes.warnings.extend(scenarios.unmatched(sums.matched, "underlying" in inputs))
 
         # An empty book that has nothing to group by is still one group, worth 0.
         keys = in_order(sums.base_unpriced.keys) or ([] if grouping.key_fields else [(None,)])
         currencies, pooled = list(dict.fromkeys(key[:1] for key in keys)), sums.by_currency()
-        by_currency, schema = pooled.close(currencies), pa.schema([_SCENARIO, *grouping.key_fields, *_RESULTS])
-        result = Result(schema, scenarios.names, grouping.columns(keys), sums.close(keys))
+        by_currency, by_group, groups = pooled.close(currencies), sums.close(keys), grouping.columns(keys)
         tail, base_values = Tail(len(scenarios), options.confidence), pooled.base_value.rounded(currencies)[0]
-        named = dict(
-            zip((field.name for field in grouping.fields), result.groups[grouping.has_currency :], strict=True)
-        )
+        named = dict(zip((field.name for field in grouping.key_fields), groups, strict=True))
+        risks = RiskReader(scenarios.names, tail, named, grouping.has_currency)
+        totals, whole, pnl = tuple(by_group), None, by_currency.pnl
+        if options.base_currency:
+            exchange = Exchange(options.base_currency, sums.fx_rates, scenarios)
+            totals += (converted := exchange.convert(keys, by_group))
+            in_base, worth = (
+                row_sums(exchange.convert(currencies, by_currency).base_currency_pnl),
+                math.fsum(base_values * exchange.today(currencies)),
+            )
+            whole = risks.of_book(
+                options.base_currency, worth, in_base, by_currency.unpriced.sum(axis=1), converted.base_currency_pnl
+            )
+            pnl = np.column_stack([pnl, in_base])
+        schema = pa.schema([_SCENARIO, *grouping.key_fields, *results])
+        result = Result(schema, scenarios.names, groups, totals)
         summary = StressSummary(
             **job.facts(sums.tally.builds),
             **sums.tally.findings(),
@@ -124,7 +146,8 @@ def _stress(options: StressOptions, default: Default | None) -> tuple[Result, St
             convention=tail.convention(),
             too_few_scenarios=len(scenarios) < tail.needed,
             scenarios_needed=tail.needed,
-            risk_by_currency=risk_by_currency(result.names, tail, base_values, by_currency, keys, result.totals, named),
+            risk_by_currency=risks.by_currency(base_values, by_currency, keys, by_group.pnl),
+            risk_in_base_currency=whole,
             clipped={name: sums.clipped[name] for name in CLIPPED},
             unpriced_in_scenarios=int(pooled.lost.rounded(currencies).sum()),
             scenario_failures=[ScenarioFailure(result.names[each.scenario], each.row) for each in sums.failures],
@@ -133,5 +156,5 @@ def _stress(options: StressOptions, default: Default | None) -> tuple[Result, St
             with job.table(schema, command="stress", scenario_source=summary.scenario_source) as file:
                 for batch in result.batches():
                     file.write(batch)
-        job.publish(summary, lambda: stress_page(summary, by_currency.pnl))
+        job.publish(summary, lambda: stress_page(summary, pnl))
     return result, summary

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hestonbatch._commands.stress.summary import CurrencyRisk, StressSummary
-from hestonbatch._commands.stress.wording import attention, clipping, group_name, overview, with_a_price
+from hestonbatch._commands.stress.wording import all_risks, attention, clipping, group_name, overview, with_a_price
 from hestonbatch._job.report.charts import bars, compact, histogram
 from hestonbatch._job.report.html import Html, element, figure, grid, note, section, table
 from hestonbatch._job.report.layout import job_page, listed
@@ -19,9 +19,9 @@ _MOST_BINS = 20
 
 
 def stress_page(summary: StressSummary, pnl: Floats) -> str:
-    """`pnl` is by scenario and currency, in the summary's order."""
+    """`pnl` is by scenario and currency, in the summary's order, and then for the whole book."""
     tail, shown = summary.tail, with_a_price(summary)
-    column = {risk.currency: at for at, risk in enumerate(summary.risk_by_currency)}
+    column = {risk.currency: at - bool(summary.risk_in_base_currency) for at, risk in enumerate(all_risks(summary))}
     advice = "" if summary.options["by"] else "; give --by to see the largest losses by group"
     return job_page(
         summary,
@@ -63,7 +63,7 @@ def _overview(summary: StressSummary) -> Html | None:
     headings, *rows = overview(summary)
     if not rows:
         return None
-    words = f"{summary.convention} Currencies are never added together."
+    words = summary.convention + " Currencies are never added together." * (not summary.risk_in_base_currency)
     if len(rows) > _MOST_CURRENCIES:
         words += f" The summary file has {len(rows) - _MOST_CURRENCIES:,} more."
     return section(

@@ -1,45 +1,39 @@
 """The scenario file: named shocks, for every underlying or for one."""
 
-import re
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from hestonbatch._declarations.column import Column, Kind, names, vocabulary
-from hestonbatch._declarations.inputs import INPUTS
+from hestonbatch._commands.stress.scenario_table import ScenarioRows, read_scenarios
 from hestonbatch._errors import InputError
 from hestonbatch._market.options import InputOptions
 from hestonbatch._market.tickers import Tickers
-from hestonbatch._pricing.rows import Floats, Mask, Messages
+from hestonbatch._pricing.rows import Floats, Mask
 from hestonbatch._tables import arrow
 from hestonbatch._tables.arrow import Indices
 from hestonbatch._tables.headers import key, listing
-from hestonbatch._tables.small_table import Shape, SmallTable, tidy
+from hestonbatch._tables.notes import Doubt
+from hestonbatch._tables.small_table import Names, tidy
 
-SHIFTS = names("spot_return vol_shift rate_shift dividend_shift sigma_shift rho_shift")
-SHOCKS = (*SHIFTS, "days")
-MAX_SCENARIO_ROWS = 5_000_000
-
-VOCABULARY = vocabulary(
-    Column("scenario", Kind.TITLE, names("scenario_name scenario_id")),
-    INPUTS["underlying"],
-    *(Column(name, Kind.FRACTION) for name in SHIFTS),
-    Column("days", Kind.DAYS),
-)
 # A larger shock is allowed, but was more likely meant in percent.
-_PLAUSIBLE = {"spot_return": 1.0, "vol_shift": 1.0, "rate_shift": 0.2, "dividend_shift": 0.2, "rho_shift": 2.0}
+_PLAUSIBLE = {
+    "fx_return": 1.0,
+    "spot_return": 1.0,
+    "vol_shift": 1.0,
+    "rate_shift": 0.2,
+    "dividend_shift": 0.2,
+    "rho_shift": 2.0,
+}
 # A spreadsheet's last line, which would pass for the largest shock of all.
 _FOOTERS = ("total", "totals", "grandtotal", "sum", "average", "mean")
-_PANDAS_INDEX = re.compile(r"__index_level_\d+__")
 _IN_PERCENT = "a decimal, so 10% is written 0.1 or 10%"
 
 
 def load_scenarios(source: Any, options: InputOptions) -> "Scenarios":
     """Read a file or a frame. Raises InputError for any fault: a scenario with a part missing is another scenario."""
-    shape = Shape("the scenario table", VOCABULARY, MAX_SCENARIO_ROWS, ("scenario", *SHOCKS))
-    return Scenarios(SmallTable(source, shape, options, options.columns, {}))
+    return Scenarios(read_scenarios(source, options))
 
 
 class Scenarios:
@@ -50,39 +44,51 @@ class Scenarios:
     values: dict[str, Floats]
     """The shocks that are not 0 throughout, by row. One more row, of zeros, is for underlyings that have none."""
 
-    def __init__(self, table: SmallTable) -> None:
-        self.source, self.notes = table.name, table.notes
-        titles = table.texts("scenario", required=True) or []
-        # Asking as for a required column admits `symbol`, as in a market file.
-        has_tickers = table.headers.find("underlying", required=True) is not None
-        tickers = table.texts("underlying", required=has_tickers) or [""] * table.rows
-        _refuse_unknown_columns(table)
-        if not table.rows:
+    def __init__(self, given: ScenarioRows) -> None:
+        table, titles, tickers = given.table, given.titles, given.tickers
+        self.source, self.notes, self._is_wide = table.name, table.notes, given.is_wide
+        if not len(titles.codes):
             raise InputError(f"{self.source} has no scenarios")
         scenario = self._number(titles)
-        if key(titles[-1]) in _FOOTERS:
-            self.notes.warnings.append(f"the last row of {self.source}, {titles[-1]!r}, is taken for a scenario too")
-        self.tickers = Tickers(table, tickers)
+        if key(last := titles.at(-1)) in _FOOTERS:
+            self.notes.warnings.append(f"the last row of {self.source}, {last!r}, is taken for a scenario too")
+        self.tickers, self._currencies = Tickers(table, tickers.texts), Tickers(table, given.currencies.texts)
+        places, currencies = self.tickers.own_places(tickers), self._currencies.own_places(given.currencies)
+        general = places == len(self.tickers.keys)
+        is_fx = general & (currencies < len(self._currencies.keys))
+        for name, (values, faults) in given.shocks.items():
+            self._check(name, values, faults.to_array() if faults else None, titles, is_fx)
 
         # Sorted by underlying and then scenario, the rows that a book needs for a range of scenarios lie together.
-        cells = self.tickers.own_places(tickers) * len(self.names) + scenario
+        cells = np.where(is_fx, len(self.tickers.keys) + 1 + currencies, places) * len(self.names) + scenario
         self._rows = np.argsort(cells, kind="stable")
         self._cells = cells[self._rows]
         if len(repeats := np.flatnonzero(np.diff(self._cells) == 0)):
             at = repeats[self._rows[repeats + 1].argmin()]
             first, second = self._rows[at : at + 2]
-            whose = f" for {arrow.quoted(tickers[first])}" if tickers[first] else ""
+            whose = tickers.at(first) or given.currencies.at(first)
+            where = "" if given.is_wide else f", in data rows {first + 1} and {second + 1}"
             raise InputError(
-                f"{self.source}: duplicate rows of scenario {arrow.quoted(titles[first])}{whose}, in data rows "
-                f"{first + 1} and {second + 1}; keep one row for each scenario and underlying"
+                f"{self.source}: duplicate rows of scenario {arrow.quoted(titles.at(first))}"
+                f"{f' for {arrow.quoted(whose)}' if whose else ''}{where}; keep one row for each scenario and "
+                f"underlying"
             )
 
-        self.values = {}
-        for name, (values, faults) in table.numbers(SHOCKS).items():
-            values = np.where(table.filled(table.headers.candidates(name)[0]), values, 0.0)
-            self._check(name, values, faults, titles)
-            if values.any():
-                self.values[name] = np.append(values, 0.0)
+        self.values = {name: np.append(values, 0.0) for name, (values, _) in given.shocks.items() if values.any()}
+        self._fx_returns = np.zeros((len(self._currencies.keys) + 1, len(self.names)))
+        if (moves := self.values.pop("fx_return", None)) is not None:
+            self._fx_returns[currencies[is_fx], scenario[is_fx]] = moves[:-1][is_fx]
+        self.moves_currencies = moves is not None
+        moves_all = any(
+            self.values[name][:-1][general].any() for name in self.values.keys() & {"spot_return", "vol_shift"}
+        )
+        self.needs_own_rows = bool(self.tickers.keys) and not moves_all
+        """Whether an underlying that no row names is hardly shocked."""
+
+    def fx_returns(self, currency: str) -> Floats:
+        """In each scenario."""
+        returns: Floats = self._fx_returns[self._currencies.find(arrow.from_texts([currency]))[0]]
+        return returns
 
     def __len__(self) -> int:
         return len(self.names)
@@ -101,15 +107,40 @@ class Scenarios:
         rows[scenario] = row[:, None]
         scenario, place, row = self._given(span, places)
         rows[scenario, place] = row
+        if self._is_wide:  # a gap matters only for an underlying that is held
+            for at, held in np.argwhere(~(self.values.get("spot_return", np.zeros(len(self._rows) + 1))[rows] > -1))[
+                :1
+            ]:
+                value = self.values["spot_return"][rows[at, held]]
+                fault = (
+                    "no return, and 0 is not assumed"
+                    if np.isnan(value)
+                    else f"a return of {value:g}, but it must be above -1. It is {_IN_PERCENT}"
+                )
+                raise InputError(
+                    f"{self.source}: in {arrow.quoted(self.names[span[at]])}, {self.tickers.keys[places[held]]} "
+                    f"has {fault}"
+                )
         return rows
 
     def unmatched(self, matched: Collection[int], book_has_underlyings: bool) -> list[str]:
         """A warning for the underlyings whose places are not among `matched`."""
         missed = sorted(set(range(len(self.tickers.keys))).difference(matched))
-        if not missed:
+        if not missed or (self._is_wide and len(missed) < len(self.tickers.keys)):  # such a table serves many books
             return []
         why = "" if book_has_underlyings else ": the book has no underlying column; see --column underlying=NAME"
         return [f"in {self.source}, no position matches {listing(self.tickers.keys[place] for place in missed)}{why}"]
+
+    def unshocked(self, tickers: list[str]) -> Doubt:
+        evidence = (
+            f"no scenario in {self.source} shocks {listing(name or '(none)' for name in tickers)}, which the book "
+            f"holds, so the risk is understated"
+        )
+        remedy = (
+            "Give each its returns, or add rows without an underlying for all others; if it is meant, give "
+            "--scale spot=1"
+        )
+        return Doubt("unshocked", "underlying", evidence, remedy)
 
     def _given(self, span: range, places: Indices) -> tuple[Indices, Indices, Indices]:
         """For each row of these scenarios and places: its index in `span`, its index in `places`, and its own."""
@@ -120,57 +151,42 @@ class Scenarios:
         at = np.arange(len(place)) + (starts - (counts.cumsum() - counts))[place]
         return self._cells[at] - origins[place], place, self._rows[at]
 
-    def _number(self, titles: list[str]) -> Indices:
+    def _number(self, titles: Names) -> Indices:
         """Each row's scenario. Names that differ only invisibly are one, and keep their first spelling."""
+        codes, firsts = np.unique(titles.codes, return_index=True)
         numbers: dict[str, int] = {}
-        spellings = {title: numbers.setdefault(tidy(title), len(numbers)) for title in dict.fromkeys(titles)}
-        scenario = np.array([spellings[title] for title in titles], np.intp)
-        if "" in numbers:
-            row = int((scenario == numbers[""]).argmax())
-            raise InputError(f"{self.source}: data row {row + 1} has no scenario; name the scenario in every row")
-        self.names = [titles[row] for row in np.unique(scenario, return_index=True)[1]]
-        return scenario
+        of_code, self.names = np.zeros(len(titles.texts), np.intp), []
+        for code, row in sorted(zip(codes.tolist(), firsts.tolist(), strict=True), key=lambda pair: pair[1]):
+            if not (name := tidy(titles.texts[code])):
+                where = "a row" if self._is_wide else f"data row {row + 1}"
+                raise InputError(f"{self.source}: {where} has no scenario; name the scenario in every row")
+            self.names += [titles.texts[code]] * (name not in numbers)
+            of_code[code] = numbers.setdefault(name, len(numbers))
+        return of_code.take(titles.codes)
 
-    def _check(self, name: str, values: Floats, faults: Messages, titles: list[str]) -> None:
+    def _check(self, name: str, values: Floats, faults: Any, titles: Names, is_fx: Mask) -> None:
         def first(rows: Mask, rule: str) -> str:
             row = int(rows.argmax())
-            cause = faults.to_array()[row] or f"{name} is {values[row]:.15g}: {rule}"
-            return f"{self.source}: in scenario {arrow.quoted(titles[row])} (data row {row + 1}), {cause}"
+            cause = (faults is not None and faults[row]) or f"{name} is {values[row]:.15g}: {rule}"
+            return (
+                f"{self.source}: in scenario "
+                f"{arrow.quoted(titles.at(row))}{f' (data row {row + 1})' * (not self._is_wide)}, {cause}"
+            )
 
         rules = [(~np.isfinite(values), "it must be a finite number")]
-        if name == "spot_return":
+        if name.endswith("_return"):
             rules.append((values <= -1, f"it must be above -1. It is {_IN_PERCENT}"))
         if name == "days":
             rules.append((values < 0, "it must be 0 or more"))
-        for broken, rule in rules:
+        else:
+            rules.append(
+                (
+                    (values != 0) & (is_fx != (name == "fx_return")),
+                    "a row with a currency and no underlying gives fx_return, and only it",
+                )
+            )
+        for broken, rule in [] if self._is_wide else rules:
             if broken.any():
                 raise InputError(first(broken, rule))
         if (large := np.abs(values) > _PLAUSIBLE.get(name, np.inf)).any():
             self.notes.warnings.append(first(large, f"is so much meant? It is {_IN_PERCENT}"))
-
-
-def _refuse_unknown_columns(table: SmallTable) -> None:
-    """A misspelt shock would otherwise count as 0."""
-    headers = table.headers
-    found = {name: headers.find(name, required=True) for name in VOCABULARY}
-    unknown = [
-        header
-        for position, header in enumerate(headers.names)
-        if position not in found.values()
-        and not _PANDAS_INDEX.fullmatch(header)
-        and (key(header) or table.filled(position).any())
-    ]
-    if not unknown:
-        return
-    from difflib import get_close_matches
-
-    free = {key(name): name for name in VOCABULARY if found[name] is None}
-    near = [ours for ours in free if key(unknown[0]) and ours.startswith(key(unknown[0])[:3])]
-    near = get_close_matches(key(unknown[0]), free, 1, 0.7) or near
-    if "underlying" in free and headers.hinted("underlying") == unknown[0]:
-        near = ["underlying"]
-    advice = f" Is {unknown[0]!r} meant to be {free[near[0]]}?" if near else ""
-    raise InputError(
-        f"{table.name}: unknown column{'s' * (len(unknown) > 1)} {listing(unknown)}. Beside scenario and underlying, "
-        f"the shocks are {', '.join(SHOCKS)}.{advice}"
-    )

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hestonbatch._market.market import Market
+from hestonbatch._book.plan import Plan
+from hestonbatch._market.lookup import Lookup
 from hestonbatch._pricing.rows import Floats, Mask
-from hestonbatch._tables.arrow import Indices
 
 CLIPPED = ("volatility", "sigma", "rho")
 _LIMITS = {"sigma": (0.0, np.inf), "rho": (-1.0, 1.0)}
@@ -26,13 +26,18 @@ class Shocked:
 
 
 class Shocker:
-    """Shocks the inputs of positions that have a price today. `places` are theirs in a market that has curves."""
+    """Shocks the inputs of positions that have a price today. The other arguments are as in `Prepared`."""
 
     def __init__(
-        self, numbers: Mapping[str, Floats], year_basis: int, market: Market | None, places: Indices | None
+        self, numbers: Mapping[str, Floats], plan: Plan, lookup: Lookup | None, last_days: Floats | None
     ) -> None:
-        self._numbers, self._year_basis = numbers, year_basis
-        self._market, self._places = market, places
+        self._numbers, self._year_basis, self._lookup, self._last_days = numbers, plan.year_basis, lookup, last_days
+        self._curved = [
+            name
+            for name in ("rate", "dividend_yield")
+            if name in plan.joined and plan.market and plan.market.is_curved(name)
+        ]
+        self._has_own_rate = "rate" not in plan.joined
         self._last: tuple[Floats, dict[str, Floats]] | None = None
 
     @np.errstate(all="ignore")  # an overflow makes an invalid input, which pricing reports
@@ -47,6 +52,8 @@ class Shocker:
             level = "spot" if "spot" in numbers else "forward"
             numbers[level] = numbers[level] * (1 + shocks["spot_return"])
         _shift_rates(numbers, shocks)
+        if "dividend_pv" in numbers and shocks.keys() & {"days", "rate_shift"}:
+            numbers["dividend_pv"] = np.where(ended, 0.0, self._dividends(shocks.get("days"), shocks.get("rate_shift")))
 
         clipped = {}
         if "vol_shift" in shocks:
@@ -62,6 +69,23 @@ class Shocker:
                 numbers[name] = np.clip(wanted, low, high)
                 clipped[name] = numbers[name] != wanted
         return Shocked(numbers, clipped)
+
+    def _dividends(self, days: Floats | None, shift: Floats | None) -> Floats:
+        """Their value once days have passed and rates have moved. One that was given as a number has no dates."""
+        today = self._numbers["dividend_pv"]
+        if self._lookup is None or self._last_days is None:
+            return today
+        shape = np.broadcast_shapes((1, len(today)), *(each.shape for each in (days, shift) if each is not None))
+
+        def spread(values: Floats | None) -> Floats | None:
+            return None if values is None else np.broadcast_to(values, shape).reshape(-1)
+
+        rows = np.tile(np.arange(len(today)), shape[0])
+        rates = self._numbers["rate"][rows] if self._has_own_rate else None
+        found = self._lookup.take(rows).dividends(
+            self._last_days[rows], self._year_basis, rates, passed=spread(days), shift=spread(shift)
+        )
+        return found["dividend_pv"].reshape(shape)
 
     def _aged(self, days: Floats) -> dict[str, Floats]:
         """The inputs that change as time passes. Scenarios mostly share their horizon, so the last is remembered."""
@@ -79,12 +103,14 @@ class Shocker:
             share = np.where(maturity > 0, maturity / today["maturity"], 0.0)
             rolled = np.exp(np.log(today["discount_factor"]) * share)
             aged["discount_factor"] = np.where(days == 0, today["discount_factor"], rolled)
-        if self._market is not None and self._places is not None:
+        if self._lookup and self._curved:
             # The curves stand still, and are read at the time that is left. With none left, any rate will do.
             times = np.where(maturity > 0, maturity, today["maturity"]).reshape(-1)
-            names = [name for name in self._market.curved if name in today]
-            read = self._market.numbers(names, np.tile(self._places, len(days)), times)
-            aged |= {name: rates.values.reshape(maturity.shape) for name, rates in read.items()}
+            read = self._lookup.take(np.tile(np.arange(maturity.shape[1]), len(days))).numbers(self._curved, times)
+            aged |= {
+                name: np.where(today["maturity"] > 0, x.values.reshape(maturity.shape), today[name])
+                for name, x in read.items()
+            }
         return aged
 
 

@@ -6,6 +6,7 @@ from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from hestonbatch._commands.stress.measures import Tail
 from hestonbatch._commands.stress.sums import Outcomes
@@ -68,6 +69,8 @@ class StressSummary(PricedSummary):
     too_few_scenarios: bool
     scenarios_needed: int
     risk_by_currency: list[CurrencyRisk]
+    risk_in_base_currency: CurrencyRisk | None
+    """Of the whole book, if a base currency is given."""
     clipped: dict[str, int]
     """Pairs of a position and a scenario, by what was clipped."""
     unpriced_in_scenarios: int
@@ -79,48 +82,61 @@ class StressSummary(PricedSummary):
         return Tail(self.scenarios, self.confidence)
 
 
-def risk_by_currency(
-    names: Sequence[str],
-    tail: Tail,
-    base_values: Floats,
-    by_currency: Outcomes,
-    keys: Sequence[Key],
-    by_group: Outcomes,
-    columns: dict[str, pa.Array],
-) -> list[CurrencyRisk]:
-    """`keys` are the groups, sorted, and `columns` their values but for the currency."""
-    found, start = [], 0
-    for at, (currency, members) in enumerate(groupby(key[0] for key in keys)):
-        own = range(start, start := start + len(list(members)))
-        pnl, unpriced = by_currency.pnl[:, at], by_currency.unpriced[:, at]
-        order = np.argsort(pnl, kind="stable")
-        found.append(
-            CurrencyRisk(
-                None if currency is None else str(currency),
-                float(base_values[at]),
-                int(unpriced.max()),
-                *tail.measures((0.0 - pnl[order[: tail.rank]]).tolist()),
-                [Outcome(names[i], float(pnl[i]), int(unpriced[i])) for i in order[:MOST_LISTED]],
-                _largest_losses(names, by_group.pnl, own, int(order[0]), columns) if columns else [],
+@dataclass(frozen=True)
+class RiskReader:
+    names: Sequence[str]
+    tail: Tail
+    columns: dict[str, pa.Array]
+    """The values of the groups, which are sorted. The currency comes first, if there is one."""
+    has_currency: bool
+
+    def by_currency(
+        self, base_values: Floats, totals: Outcomes, keys: Sequence[Key], by_group: Floats
+    ) -> list[CurrencyRisk]:
+        found, start, columns = [], 0, dict(list(self.columns.items())[self.has_currency :])
+        for at, (currency, members) in enumerate(groupby(key[0] for key in keys)):
+            own = slice(start, start := start + len(list(members)))
+            values = {name: column[own] for name, column in columns.items()}
+            label = None if currency is None else str(currency)
+            found.append(
+                self._risk(label, base_values[at], totals.pnl[:, at], totals.unpriced[:, at], by_group[:, own], values)
             )
+        return found
+
+    def of_book(
+        self, currency: str, worth: float, pnl: Floats, unpriced: NDArray[np.int64], by_group: Floats
+    ) -> CurrencyRisk:
+        return self._risk(currency, worth, pnl, unpriced, by_group, self.columns)
+
+    def _risk(
+        self,
+        currency: str | None,
+        worth: float,
+        pnl: Floats,
+        unpriced: NDArray[np.int64],
+        by_group: Floats,
+        columns: dict[str, pa.Array],
+    ) -> CurrencyRisk:
+        order = np.argsort(pnl, kind="stable")
+        return CurrencyRisk(
+            currency,
+            float(worth),
+            int(unpriced.max()),
+            *self.tail.measures((0.0 - pnl[order[: self.tail.rank]]).tolist()),
+            [Outcome(self.names[i], float(pnl[i]), int(unpriced[i])) for i in order[:MOST_LISTED]],
+            self._largest_losses(by_group, int(order[0]), columns) if columns else [],
         )
-    return found
+
+    def _largest_losses(self, pnl: Floats, worst: int, columns: dict[str, pa.Array]) -> list[GroupLoss]:
+        lowest = pnl.min(axis=0)
+        ranked = np.argsort(lowest, kind="stable")[:MOST_LISTED]
+        ranked = ranked[lowest[ranked] < 0]
+        return [
+            GroupLoss(group, self.names[int(pnl[:, at].argmin())], float(lowest[at]), float(pnl[worst, at]))
+            for at, group in zip(ranked, _described(columns, ranked), strict=True)
+        ]
 
 
-def _largest_losses(
-    names: Sequence[str], pnl: Floats, groups: range, worst: int, columns: dict[str, pa.Array]
-) -> list[GroupLoss]:
-    lowest = pnl[:, groups.start : groups.stop].min(axis=0)
-    ranked = np.argsort(lowest, kind="stable")[:MOST_LISTED]
-    ranked = groups.start + ranked[lowest[ranked] < 0]
-    indices = arrow.from_numpy(ranked.astype(np.int64), pa.int64())
-    texts = {name: labels(column.take(indices)) for name, column in columns.items()}
-    return [
-        GroupLoss(
-            {name: values[at] for name, values in texts.items()},
-            names[int(pnl[:, group].argmin())],
-            float(pnl[:, group].min()),
-            float(pnl[worst, group]),
-        )
-        for at, group in enumerate(ranked)
-    ]
+def _described(columns: dict[str, pa.Array], groups: NDArray[np.intp]) -> list[dict[str, str | None]]:
+    texts = [labels(column.take(arrow.from_numpy(groups.astype(np.int64), pa.int64()))) for column in columns.values()]
+    return [dict(zip(columns, values, strict=True)) for values in zip(*texts, strict=True)]

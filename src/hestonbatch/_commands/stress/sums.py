@@ -4,6 +4,7 @@ Sums are made of each tile of the book, and merged. The result is the same howev
 """
 
 from collections import Counter
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
@@ -14,6 +15,8 @@ from hestonbatch._job.exact import ExactSums, Key
 from hestonbatch._job.summary import Row
 from hestonbatch._job.tally import EXAMPLES, Tally
 from hestonbatch._pricing.rows import Floats
+
+MOST_UNSHOCKED = 20
 
 
 class Failure(NamedTuple):
@@ -48,6 +51,9 @@ class Sums:
     tally: Tally = field(default_factory=Tally)
     matched: set[int] = field(default_factory=set)
     """The places of the scenarios' underlyings that some position has."""
+    unshocked: list[str] = field(default_factory=list)
+    """The first, by name, of the held underlyings that no scenario names."""
+    fx_rates: set[tuple[Hashable, float]] = field(default_factory=set)
     clipped: Counter[str] = field(default_factory=Counter)
     failures: list[Failure] = field(default_factory=list)
 
@@ -66,8 +72,13 @@ class Sums:
         self.base_unpriced.merge(later.base_unpriced)
         self.tally.merge(later.tally)
         self.matched |= later.matched
+        self.fx_rates |= later.fx_rates
+        self.note_unshocked(later.unshocked)
         self.clipped.update(later.clipped)
         self.note_failures(later.failures)
+
+    def note_unshocked(self, tickers: Iterable[str]) -> None:
+        self.unshocked = sorted({*self.unshocked, *tickers})[:MOST_UNSHOCKED]
 
     def note_failures(self, failures: list[Failure]) -> None:
         self.failures = sorted(self.failures + failures)[:EXAMPLES]

@@ -1,5 +1,7 @@
 """A stress test's findings in words, the same on the terminal, in the log and in the report."""
 
+from dataclasses import replace
+
 from hestonbatch._commands.stress.summary import CurrencyRisk, GroupLoss, StressSummary
 from hestonbatch._job.wording import NOT_GIVEN, amount, counted, describe_faults, place
 
@@ -28,18 +30,22 @@ def group_name(loss: GroupLoss) -> str:
     return " / ".join(NOT_GIVEN if value is None else value for value in loss.group.values())
 
 
+def all_risks(summary: StressSummary) -> list[CurrencyRisk]:
+    """The whole book's, if there is a base currency, and each currency's."""
+    whole = summary.risk_in_base_currency
+    return [*([replace(whole, currency=f"All, in {whole.currency}")] if whole else []), *summary.risk_by_currency]
+
+
 def with_a_price(summary: StressSummary) -> list[CurrencyRisk]:
     """The currencies, without any that has only unpriced positions to show."""
-    return [
-        risk for risk in summary.risk_by_currency if not risk.unpriced or risk.base_value or risk.worst_scenarios[0].pnl
-    ]
+    return [risk for risk in all_risks(summary) if not risk.unpriced or risk.base_value or risk.worst_scenarios[0].pnl]
 
 
 def overview(summary: StressSummary) -> list[list[str]]:
     """Headings, and a row for each currency."""
     percent = summary.tail.percent
     rows = [["Currency", "Base value", f"VaR {percent}", f"Expected shortfall {percent}", "Worst P&L", "Unpriced"]]
-    for risk in summary.risk_by_currency:
+    for risk in all_risks(summary):
         sums = (risk.base_value, risk.value_at_risk, risk.expected_shortfall, risk.worst_scenarios[0].pnl)
         rows.append([risk.currency or NOT_GIVEN, *map(amount, sums), f"{risk.unpriced:,}"])
     return rows

@@ -14,6 +14,7 @@ from hestonbatch._declarations.inputs import STOCK
 from hestonbatch._job.books import Books, Chunk
 from hestonbatch._job.engines import read_ahead
 from hestonbatch._job.grouping import Grouping
+from hestonbatch._job.groups import groups_of
 from hestonbatch._job.parts import Part
 from hestonbatch._job.tally import EXAMPLES, PricedChunk
 from hestonbatch._market.market import Market
@@ -22,6 +23,7 @@ from hestonbatch._pricing.hedges import without_unneeded
 from hestonbatch._pricing.names import Status
 from hestonbatch._pricing.rows import Floats, Mask, Messages, Priced, Rows
 from hestonbatch._pricing.settings import Settings
+from hestonbatch._tables import arrow
 from hestonbatch._tables.arrow import Indices
 
 # A cell is one position in one scenario. A tile takes a second or two, which hides the cost of handing it over
@@ -100,9 +102,6 @@ class _Sweep:
         self.base = _values(today.priced)
         self.groups = job.grouping.groups(today.plan, tile.part.constants, prepared)
         self.places, self.underlying = job.scenarios.locate(prepared.underlying, size)
-        self.on_curves = None
-        if job.market and job.market.curved and "days" in job.scenarios.values:
-            self.on_curves = job.market.locate(prepared.underlying, Messages(size))
 
     def run(self) -> Sums:
         live = np.flatnonzero(self.today.priced.status == Status.OK)
@@ -121,6 +120,16 @@ class _Sweep:
         sums.base_unpriced.add(*self.groups, [(status != Status.OK) & (status != Status.EXPIRED)])
         sums.tally = self.today.tally()
         sums.matched = set(self.places.tolist())
+        prepared = self.today.prepared
+        if prepared.underlying is not None and self.job.scenarios.needs_own_rows:
+            codes, tickers = arrow.distinct_texts(prepared.underlying)
+            bare = live[self.places[self.underlying[live]] == len(self.job.scenarios.tickers.keys)]
+            sums.note_unshocked(tickers[code] for code in np.unique(codes[bare]).tolist())
+        if "fx_rate" in prepared.rows.numbers:
+            currencies, rates = groups_of(prepared.currency, len(status)), prepared.rows.numbers["fx_rate"]
+            for at, (currency,) in enumerate(currencies.keys):
+                own = rates[(currencies.of_row == at) & ~np.isnan(rates)]
+                sums.fx_rates |= {(currency, float(rate)) for rate in np.unique(own)[:2]}
 
 
 class _Positions:
@@ -133,8 +142,10 @@ class _Positions:
         self._base, self._types, self._underlying = sweep.base[live], rows.types[live], sweep.underlying[live]
         self._groups = sweep.groups.among(live)
         numbers = without_unneeded(self._types, rows.take(live).numbers, Messages(len(live)))
-        on_curves = None if sweep.on_curves is None else sweep.on_curves[live]
-        self._shocker = Shocker(numbers, sweep.today.plan.year_basis, job.market, on_curves)
+        lookup, last_days = sweep.today.prepared.lookup, sweep.today.prepared.last_days
+        self._shocker = Shocker(
+            numbers, sweep.today.plan, lookup and lookup.take(live), None if last_days is None else last_days[live]
+        )
 
     def run(self, applying: Indices) -> None:
         """`applying` is the row of shocks, by scenario and place."""

@@ -63,7 +63,8 @@ def test_the_book_gives_what_the_market_lacks():
 
 def test_warnings_of_columns_that_may_mislead():
     data = market(without=["rho", "dividend_yield"], multiplier=100, q=0.02)
-    warnings = " ".join(opened(table(POSITION, Rho=0.1), market=data).plan.notes.warnings)
+    notes = opened(table(POSITION, Rho=0.1), market=data).plan.notes
+    warnings = " ".join([*notes.warnings, *(doubt.remedy for doubt in notes.doubts)])
     assert all(part in warnings for part in ("'multiplier'", "--column dividend_yield=q", "is it a greek?"))
 
 
@@ -138,9 +139,9 @@ def test_a_faulty_cell_costs_only_its_underlying():
         ({"tenor": [1, 2], "kappa": [1, 2]}, "kappa for A.*only rates may differ"),
         ({"tenor": [1, -1]}, "tenor is -1"),
         ({"tenor": [1, None]}, "tenor is null"),
-        ({"tenor": ["1", "overnight"]}, "'overnight'"),
+        ({"tenor": ["1", "soon"]}, "'soon'"),
         ({"underlying": ["A", None], "tenor": [1, 2]}, "no underlying"),
-        ({"without": ["underlying"]}, "no column for underlying"),
+        ({"without": ["underlying"], "Name": "A"}, "no column for underlying"),
         ({"without": MARKET}, "no column for any of spot"),
         ({"eta": 1}, "'sigma' and 'eta'"),
         ({"spot": True}, "has type bool"),
@@ -159,7 +160,7 @@ def test_a_book_needs_an_underlying_to_join_on():
 def test_a_faulty_line_and_too_many_rows_are_refused(tmp_path):
     with pytest.raises(InputError, match="line 3 has 3 cells"):
         loaded(written(tmp_path, "underlying,spot\nA,100\nB,5,698\n"))
-    with pytest.raises(InputError, match="more than 1,000,000 rows"):
+    with pytest.raises(InputError, match="more than 5,000,000 rows"):
         loaded(pd.DataFrame({"underlying": np.arange(MAX_MARKET_ROWS + 1), "spot": 1.0}))
 
 
