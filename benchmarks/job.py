@@ -17,6 +17,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 BLOCK = 250_000
@@ -68,6 +69,13 @@ def make_book(path: Path, rows: int, group_rows: int, files: int) -> None:
             writer.write_table(table, row_group_size=group_rows)
 
 
+def in_own_process(function: Callable[..., None], *arguments: object) -> None:
+    """A child's peak memory starts from its parent's, so the parent must stay small."""
+    maker = multiprocessing.get_context("spawn").Process(target=function, args=arguments)
+    maker.start()
+    maker.join()
+
+
 def measure(arguments: list[object], output: Path, repeats: int) -> tuple[float, float]:
     """The best time in seconds, and the highest peak of resident memory in MiB."""
     times, peaks = [], []
@@ -104,10 +112,7 @@ def main() -> None:
     for name, rows, group_rows, files in cases:
         with tempfile.TemporaryDirectory() as folder:
             book, priced, copied = (Path(folder, f"{stem}.parquet") for stem in ("book", "priced", "copied"))
-            # In a process of its own: a child's peak memory starts from its parent's.
-            maker = multiprocessing.get_context("spawn").Process(target=make_book, args=(book, rows, group_rows, files))
-            maker.start()
-            maker.join()
+            in_own_process(make_book, book, rows, group_rows, files)
             flags = ["--greeks"] * options.greeks
             run, run_peak = measure(["-m", "hestonbatch", "run", book, "-o", priced, *flags], priced, options.repeats)
             copy, copy_peak = measure(["-c", COPY, priced, copied], copied, options.repeats)

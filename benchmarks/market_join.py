@@ -7,11 +7,10 @@ is synthetic and in no order, the worst case for the join. Each run is a process
 """
 
 import argparse
-import multiprocessing
 import tempfile
 from pathlib import Path
 
-from benchmarks.job import measure
+from benchmarks.job import in_own_process, measure
 
 HISTORY_DAYS = 250
 
@@ -60,12 +59,7 @@ def main() -> None:
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        # In a process of its own: a child's peak memory starts from its parent's.
-        maker = multiprocessing.get_context("spawn").Process(
-            target=write_inputs, args=(folder, options.rows, options.underlyings)
-        )
-        maker.start()
-        maker.join()
+        in_own_process(write_inputs, folder, options.rows, options.underlyings)
         rich = [f"--market={folder / each}.parquet" for each in ("models", "spots", "curves")]
         rich.append(f"--dividends={folder / 'dividends.parquet'}")
         cases = {

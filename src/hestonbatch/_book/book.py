@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from hestonbatch._book.binding import Binding
+from hestonbatch._book.book_binding import BookBinding
 from hestonbatch._book.output_columns import KEPT_PREFIX
 from hestonbatch._book.plan import Plan
 from hestonbatch._book.planning import make_plan
+from hestonbatch._declarations.column import Vocabulary
 from hestonbatch._declarations.inputs import INPUTS
 from hestonbatch._market.market import Market
 from hestonbatch._market.options import InputOptions
@@ -38,23 +40,24 @@ def open_book(
     *,
     greeks: bool = False,
     constants: Mapping[str, str | None] | None = None,
+    binding: type[Binding] = BookBinding,
 ) -> Book:
     """Open a file or a frame, and settle how its columns are read. Raises InputError if they cannot be.
 
     `constants` are the partition values of a file in a dataset: inputs, but not columns of the output.
     """
-    opened = open_source(source, "the book", sought(options), options.encoding)
-    plan = make_plan(Binding(opened, options, market, constants or {}), options, market, greeks)
+    opened = binding.shaped(open_source(source, binding.role, sought(options, binding.vocabulary), options.encoding))
+    plan = make_plan(binding(opened, options, market, constants or {}), options, market, greeks)
     opened.forget_head()
     return Book(opened, plan)
 
 
-def sought(options: InputOptions) -> Sought:
+def sought(options: InputOptions, vocabulary: Vocabulary = INPUTS) -> Sought:
     marks = keys_of(INPUTS, options.columns, ("strike", "option_type", "contract"))
     sizes = keys_of(INPUTS, options.columns, ["quantity"]).union(map(key, INPUTS["quantity"].hints))
     pair = frozenset(map(key, INPUTS["contract"].last_resorts)), sizes
     return Sought(
-        known_keys(INPUTS, options.columns),
+        known_keys({**INPUTS, **vocabulary}, options.columns),
         marks,
         pair=pair,
         sheet=options.sheet,

@@ -19,6 +19,7 @@ TERMS = {"underlying": pa.string(), "option_type": pa.string(), "strike": pa.flo
 
 # Cboe lists the weekly and afternoon-settled options of these indices under roots of their own.
 _INDICES = {"SPXW": "SPX", "SPXPM": "SPX", "SPXQ": "SPX", "NDXP": "NDX", "RUTW": "RUT", "VIXW": "VIX"}
+_EUROPEAN = {*_INDICES.values(), "XSP", "XEO", "DJX", "XND", "MRUT", "BTC", "ETH", "SOL"}
 _TICKER = re.compile(r"[A-Z]{1,5}(?:[./ ][A-Z])?", re.ASCII)
 # After a split or a merger the OCC adds a digit to the root, and the option delivers something else.
 _ADJUSTED = re.compile(r"[A-Z]{1,5}[1-9]", re.ASCII)
@@ -96,6 +97,11 @@ class Contracts:
         """The rows with an adjusted root, unless they are priced as an underlying of that very name."""
         own = self.is_listed if "underlying" in self.gives else None
         return np.array([bool(_ADJUSTED.fullmatch(root)) and not own for root in found.roots]).take(found.root_of_row)
+
+
+def are_european(root: str) -> bool:
+    """Whether a root is that of a well-known index or coin, whose listed options are."""
+    return _INDICES.get(root, root).partition("_")[0] in _EUROPEAN
 
 
 def _is_stock(text: str) -> bool:

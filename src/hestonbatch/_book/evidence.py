@@ -16,6 +16,7 @@ Evidence = dict[str, list[float]]
 
 FAR = 20  # no listed strike is so many times the spot, or that much smaller
 LONG_YEARS = 15
+HIGH_VOL = 4
 # Seconds after midnight UTC at which it is midnight further east. 20:00 and 21:00 are left out, as New York's close.
 _SURE_MIDNIGHTS = (18.5 * 3600, 22 * 3600, 23 * 3600)
 _LIKELY_MIDNIGHTS = tuple(3600 * hour for hour in (11, 12, 13, 14, 15, 16, 17))
@@ -69,10 +70,10 @@ class Examiner:
                     live & ((given % 7 == 0) & (given > 0) if unit == 1 else given < 5),
                     given,
                 )
-        for name in self.headers.keys() & {"rate", "dividend_yield"}:
+        for name in self.headers.keys() & {"rate", "dividend_yield", "implied_vol"}:
             size = abs(numbers[name])
             note(found, name, size > 0)
-            note(found, f"high {name}", size > HIGH_RATE, numbers[name])
+            note(found, f"high {name}", size > (HIGH_VOL if name == "implied_vol" else HIGH_RATE), numbers[name])
         if "expiry" in self.headers and expiry and expiry.clocks.any():
             in_utc = is_dated & (expiry.clocks == Clock.ZONED) & (expiry.offsets == 0) & ~np.isnan(expiry.days)
             sure = _SURE_MIDNIGHTS + _WESTERN_MIDNIGHTS * self.valuation_has_time
@@ -125,6 +126,8 @@ class Examiner:
                 yield percent_doubt(
                     name, self.headers[name], "", count(f"high {name}"), count(name), span(f"high {name}")
                 )
+        if share("high implied_vol", "implied_vol") >= 0.5:
+            yield unit("implied_vol", f"holds {span('high implied_vol')}", "it is in percent", "0.01")
         yield from (doubt for name, doubt in self.date_doubts.items() if count(f"other date {name}"))
         if share("midnight", "utc") >= 0.9:
             days, seconds = divmod(int(evidence["midnight"][1]), 86_400)

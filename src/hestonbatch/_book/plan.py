@@ -44,6 +44,9 @@ class Prepared:
     lookup: Lookup | None
     last_days: Floats | None
     """With cash dividends: each row's expiry, in days since 1970."""
+    moments: Mapping[str, Moments]
+    root: pa.Array | None
+    """Of the option's symbol, or from a column of its own. It is like `underlying`."""
 
 
 @dataclass(frozen=True)
@@ -132,7 +135,7 @@ class Plan:
             needed(
                 "exercise", partial(words.read, INPUTS["exercise"].words, given["exercise"], self.labels["exercise"])
             )
-        texts = {name: arrow.trimmed(given[name]) for name in ("underlying", "currency") if name in given}
+        texts = {name: arrow.trimmed(given[name]) for name in ("underlying", "currency", "root") if name in given}
         numbers = {name: needed(name, partial(reader.read, given[name])) for name, reader in self.numbers.items()}
         moments = {name: needed(name, partial(reader.read, given[name])) for name, reader in self.dates.items()}
         for name in self.retyped:
@@ -203,6 +206,8 @@ class Plan:
             evidence,
             lookup,
             last_days,
+            moments,
+            texts.get("root", symbols and symbols.root_column()),
         )
 
     def _join(

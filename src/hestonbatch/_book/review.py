@@ -1,7 +1,7 @@
 """Doubts about the columns that a book does not use, from their names and their first cells."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import groupby
 
 import numpy as np
@@ -51,7 +51,7 @@ _PLAINLY_OTHER = set(names("id bid ask value cost change chg min max limit tick 
 _OURS = {field.name for field in (*RESULT_FIELDS, *GREEK_FIELDS, BASE_VALUE)}
 
 
-def review(source: Source, plan: Plan, options: InputOptions) -> list[Doubt]:
+def review(source: Source, plan: Plan, options: InputOptions, assumes: Collection[str] = ASSUMED) -> list[Doubt]:
     """A stream is judged by its names alone."""
     used = {key(name) for name in plan.used_headers}
     unused = [(at, name) for at, name in enumerate(source.schema.names) if key(name) not in used and name not in _OURS]
@@ -63,6 +63,8 @@ def review(source: Source, plan: Plan, options: InputOptions) -> list[Doubt]:
     texts = {at: None if source.is_stream else texts_of(source.head(at)) for at, _ in unused}
     doubts = []
     for name, (assumed, constant) in ASSUMED.items():
+        if name not in assumes:
+            continue
         if name == "quantity" and name in plan.inputs and name not in (*options.scales, *options.constants):
             for header in [x for at, x in unused if "short" in words_of(x) and _looks_like(name, x, texts[at])][:1]:
                 remedy = "Net the two into one column; if it holds no position, give --scale quantity=1"
@@ -71,7 +73,7 @@ def review(source: Source, plan: Plan, options: InputOptions) -> list[Doubt]:
                         "unused-column", header, f"{header!r} looks like the short positions, but is not read", remedy
                     )
                 )
-        if name in plan.inputs or (name == "dividend_yield" and "spot" not in plan.inputs):
+        if name in plan.inputs or (name == "dividend_yield" and name not in plan.notes.defaults):
             continue
         alike = [(at, header) for at, header in unused if _looks_like(name, header, texts[at])]
         if source.is_stream:  # without its values, a loose name counts only for a column of the right type
@@ -110,7 +112,7 @@ def review(source: Source, plan: Plan, options: InputOptions) -> list[Doubt]:
             doubts.append(
                 Doubt(f"assumed-{name}", plan.contracts.label, f"a symbol gives no {name}, so {assumed}", remedy)
             )
-    if "quantity" not in options.scales and not source.is_stream:
+    if "quantity" in assumes and "quantity" not in options.scales and not source.is_stream:
         doubts += list(_double_counts(source, plan, [(header, texts[at] or []) for at, header in unused]))[:1]
     source.forget_head()
     return doubts

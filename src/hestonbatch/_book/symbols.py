@@ -79,6 +79,9 @@ class Symbols(NamedTuple):
         parsed: Mask = self.types != 0
         return parsed
 
+    def root_column(self) -> pa.Array:
+        return arrow.from_codes(self.root_of_row.astype(np.int32), arrow.from_texts(self.roots))
+
 
 def symbols_among(cells: pa.Array) -> list[str]:
     try:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from hestonbatch._cli.console import printable, say
 from hestonbatch._cli.flags import add_flags, spread_pairs
+from hestonbatch._commands.calibrate.options import CalibrateOptions
 from hestonbatch._commands.compare.options import CompareOptions
 from hestonbatch._commands.run.options import RunOptions
 from hestonbatch._commands.stress.options import StressOptions
@@ -41,6 +42,7 @@ class Command(NamedTuple):
 
 
 COMMANDS = {
+    "calibrate": Command(CalibrateOptions, "fit the model to quotes", "some fits are doubtful or have failed"),
     "run": Command(RunOptions, "price a book"),
     "compare": Command(CompareOptions, "check a book's prices by a second method", "some prices disagree"),
     "stress": Command(StressOptions, "reprice a book under scenarios"),

@@ -1,5 +1,7 @@
 """The inputs: every column of a book or of market data that the product reads."""
 
+from dataclasses import replace
+
 from hestonbatch._declarations.column import (
     FINITE,
     LARGEST,
@@ -232,4 +234,36 @@ DIVIDEND_COLUMNS = vocabulary(
     INPUTS["underlying"],
     Column("ex_date", Kind.DATE, names("ex_dividend_date ex_div_date"), last_resorts=names("date")),
     Column("amount", Kind.MONEY, names("dividend dividends cash_amount dividend_amount"), limits=NOT_NEGATIVE),
+)
+_QUOTED = names(
+    "option_type strike maturity days_to_maturity expiry spot rate dividend_yield forward discount_factor underlying "
+    "currency contract dividend_pv"
+)
+QUOTE_INPUTS = vocabulary(
+    *(INPUTS[name] for name in _QUOTED),
+    replace(
+        INPUTS["valuation_date"],
+        synonyms=(*INPUTS["valuation_date"].synonyms, *names("date quote_date business_date")),
+        hints=names("trade_date quote_datetime timestamp"),
+    ),
+    Column(
+        "implied_vol",
+        Kind.FRACTION,
+        names("implied_volatility iv impl_volatility"),
+        last_resorts=names("vol volatility mid_iv mark_iv mid_vol market_vol"),
+        hints=names("sigma ivol bs_vol"),
+        limits=Limits(1e-3, 20, "it must be from 0.001 to 20"),
+    ),
+    Column("bid", Kind.MONEY, names("bid_price best_bid bid_px"), limits=NOT_NEGATIVE),
+    Column("ask", Kind.MONEY, names("ask_price best_ask best_offer offer ask_px"), limits=NOT_NEGATIVE),
+    Column(
+        "price",
+        Kind.MONEY,
+        names("option_price"),
+        last_resorts=names("mid mid_price mark mark_price premium"),
+        hints=names("last last_price last_sale ltp settle settlement close"),
+        limits=POSITIVE,
+    ),
+    Column("weight", Kind.NUMBER, limits=POSITIVE),
+    Column("root", Kind.NAME, names("option_root trading_class")),
 )

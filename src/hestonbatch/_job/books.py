@@ -7,7 +7,9 @@ from typing import Any
 
 import pyarrow as pa
 
+from hestonbatch._book.binding import Binding
 from hestonbatch._book.book import Book, open_book, possible_inputs
+from hestonbatch._book.book_binding import BookBinding
 from hestonbatch._book.evidence import Evidence
 from hestonbatch._book.output_columns import KEPT_PREFIX
 from hestonbatch._book.plan import Plan
@@ -57,10 +59,16 @@ class Reader:
     market: Market | None
     greeks: bool
     chunk_rows: int | None
+    binding: type[Binding] = BookBinding
 
     def open(self, part: Part, source: Any = None) -> Book:
         return open_book(
-            source or part.location, self.options, self.market, greeks=self.greeks, constants=part.constants
+            source or part.location,
+            self.options,
+            self.market,
+            greeks=self.greeks,
+            constants=part.constants,
+            binding=self.binding,
         )
 
     def rows_for(self, book: Book) -> int:
@@ -77,11 +85,19 @@ class Reader:
 class Books:
     """A job's book. All parts are opened first, so that a fault in the last is found before any is priced."""
 
-    def __init__(self, job: Job, options: InputOptions, *, greeks: bool = False, by: Collection[str] = ()) -> None:
+    def __init__(
+        self,
+        job: Job,
+        options: InputOptions,
+        *,
+        greeks: bool = False,
+        by: Collection[str] = (),
+        binding: type[Binding] = BookBinding,
+    ) -> None:
         """Of a frame, only the inputs, the columns to group `by` and the IDs are read."""
         dataset, market = job.dataset, load_market(options)
         job.stamp["market_fingerprint"] = market and market.fingerprint
-        self.parts, self.reader = dataset.parts, Reader(options, market, greeks, job.options.chunk_rows)
+        self.parts, self.reader = dataset.parts, Reader(options, market, greeks, job.options.chunk_rows, binding)
         self.layouts: list[tuple[Part, Plan]] = []
         """The first part with each set of columns and of partitions."""
         self._notes = job.notes
@@ -89,18 +105,22 @@ class Books:
         is_input, groups = possible_inputs(options), {key(name.removeprefix(KEPT_PREFIX)) for name in by}
 
         def wanted(name: str) -> bool:
-            return is_input(name) or key(name.removeprefix(KEPT_PREFIX)) in groups or key(name).endswith("id")
+            return (
+                binding is not BookBinding
+                or is_input(name)
+                or key(name.removeprefix(KEPT_PREFIX)) in groups
+                or key(name).endswith("id")
+            )
 
         def open_part(part: Part) -> Book:
-            return self.reader.open(part, None if part.location else frame_source(dataset.frame, "the book", wanted))
+            return self.reader.open(part, None if part.location else frame_source(dataset.frame, binding.role, wanted))
 
         with closing(LocalEngine().map(open_part, self.parts, ahead=64)) as books:
             for part, book in zip(self.parts, books, strict=True):
                 if self._is_new_layout(part, book.plan):
                     self.layouts.append((part, book.plan))
-                    book.plan.notes.doubts.extend(
-                        [*review(book.source, book.plan, options), *_unread_partitions(dataset, book.plan)]
-                    )
+                    book.plan.notes.doubts.extend(review(book.source, book.plan, options, binding.assumes))
+                    book.plan.notes.doubts.extend(_unread_partitions(dataset, binding.assumes - book.plan.inputs))
                 job.notes.add(book.plan.notes, f"{book.plan.source}: " if dataset.is_folder else "")
                 if not dataset.is_folder or (part.size <= _KEPT_BYTES and len(self._open) < _KEPT_PARTS):
                     self._open[part.index] = book
@@ -132,13 +152,13 @@ class Books:
         )
 
 
-def _unread_partitions(dataset: Dataset, plan: Plan) -> Iterator[Doubt]:
+def _unread_partitions(dataset: Dataset, assumed: Collection[str]) -> Iterator[Doubt]:
     """A file that is named outright takes nothing from the folders that it lies in, as in pyarrow and polars."""
     if dataset.is_folder or not dataset.root:
         return
     values = inherited_partitions(dataset.root.plain().parent)
     folders = Headers("", list(values), BOOK_INPUTS, {})
-    for name in sorted(ASSUMED.keys() - plan.inputs):
+    for name in sorted(assumed):
         for header in [folders.names[at] for at in folders.candidates(name)][:1]:
             evidence = (
                 f"{dataset.given} lies in the folder {header}={values[header]}, which is not read: {ASSUMED[name][0]}"

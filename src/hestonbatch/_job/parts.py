@@ -16,7 +16,7 @@ from hestonbatch._tables.formats import BOOK_SUFFIXES, PACKED_SUFFIXES
 from hestonbatch._tables.sources import reading
 
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
-_RESULT_TAGS = (".priced", ".stress")
+_RESULT_TAGS = (".priced", ".stress", ".market", ".explain")
 _LISTED = 5
 _TABLE_LOGS = {
     "_delta_log": "a Delta table",

@@ -9,7 +9,7 @@ with start_job(name, options, source, output) as job:    finds the files, refuse
 
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
@@ -113,6 +113,11 @@ class Job:
     def table(self, schema: pa.Schema, role: str = OUTPUT, **facts: Any) -> ParquetOutput:
         """An output to write batches to, in a `with` block."""
         return ParquetOutput(self.files[role].open(), stamped(schema, **facts, **self.stamp))
+
+    def write(self, schema: pa.Schema, batches: Iterable[pa.RecordBatch], role: str = OUTPUT, **facts: Any) -> None:
+        with self.table(schema, role, **facts) as file:
+            for batch in batches:
+                file.write(batch)
 
     def facts(self, builds: Sequence[str] = ()) -> dict[str, Any]:
         """The fields of `Summary`, but for the exit code and the rows. `builds` are those that the workers ran."""

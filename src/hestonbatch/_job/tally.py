@@ -4,6 +4,7 @@ A tally is made of each chunk, and tallies are merged in the order of the rows. 
 the rows were cut.
 """
 
+import re
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
@@ -67,6 +68,10 @@ class Tally:
             for kind, rows in zip(kinds, examples, strict=True)
         ]
         return {"rows": self.rows, "status_counts": self.counted("status", STATUS_LABELS), "messages": messages}
+
+
+def message_kind(message: str) -> str:
+    return re.sub(_VALUES, "…", message)[:_LONGEST_TEXT]
 
 
 def count_codes(codes: Codes, labels: tuple[str, ...]) -> list[int]:

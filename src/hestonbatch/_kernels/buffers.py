@@ -57,6 +57,7 @@ class Options(NamedTuple):
     fine: Floats
     coarse: Floats
     choices: Choices
+    relative_tolerance: float = 0.0
 
 
 class Outputs(NamedTuple):
@@ -73,3 +74,37 @@ class Outputs(NamedTuple):
     """Bit n is set where greek n missed its tolerance."""
     greeks: Sequence[Floats]
     """Empty if none are wanted."""
+
+
+class Surfaces(NamedTuple):
+    """Quotes, surface after surface. Those of one maturity and one sign of `mu` stand together."""
+
+    starts: NDArray[np.intp]
+    """Of each surface, and then the end. None is empty."""
+    maturity: Floats
+    mu: Floats
+    """ln(forward/strike)"""
+    vol: Floats
+    weight: Floats
+
+
+class Limits(NamedTuple):
+    """Each for v0, kappa, theta, sigma and rho. A parameter is fixed where its two bounds are equal."""
+
+    low: Floats
+    high: Floats
+    feller: bool
+
+
+class Fits(NamedTuple):
+    """Each is flat, surface after surface. The derivatives are in rho and in the logarithms of the other four."""
+
+    parameters: Floats
+    """Five for each. Unless they are NaN on entry, they are the first start."""
+    mean_square: Floats
+    """The weighted mean of the squared errors in volatility; NaN where no start led to a fit."""
+    promise: Floats
+    """How much of that a further Gauss-Newton step is expected to remove."""
+    curvature: Floats
+    """Five by five: the weighted mean of the products of the volatilities' derivatives."""
+    evaluations: NDArray[np.int32]

@@ -4,15 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hestonbatch._market.layout import GIVES, MarketRows
+from hestonbatch._declarations.inputs import CURRENCIES
+from hestonbatch._market.layout import GIVES, VOCABULARY, MarketRows
 from hestonbatch._market.market_file import MarketFile
 from hestonbatch._market.options import InputOptions
 from hestonbatch._market.tickers import near_misses
-from hestonbatch._tables.dates import Moments, day_text
-from hestonbatch._tables.headers import in_percent
+from hestonbatch._tables import arrow
+from hestonbatch._tables.dates import Moments, day_text, mostly_dates
+from hestonbatch._tables.headers import in_percent, key, known_keys
+from hestonbatch._tables.likeness import numbers_of, texts_of
 from hestonbatch._tables.notes import Doubt
 
 HIGH_RATE = 0.2  # as a decimal, few rates and fewer yields are above this
+_DEAR = {"USD", "EUR", "GBP", "CHF", "CAD", "AUD", "NZD", "SGD"}  # every other currency is worth far less
 _BOOK_ONLY = ("multiplier", "exercise")
 
 
@@ -70,6 +74,7 @@ def review(rows: MarketRows, file: MarketFile, options: InputOptions) -> None:
             if len(high) and 2 * len(high) >= given:
                 span = " to ".join(dict.fromkeys(f"{x:g}" for x in (high.min(), high.max())))
                 notes.doubts.append(percent_doubt(name, header, f" in {file.name}", len(high), given, span))
+    notes.doubts.extend(_implausible(rows, file, options))
     if options.valuation_date and file.is_of_one_date:
         day = float(Moments.of([options.valuation_date]).days[0])
         notes.doubts.extend(
@@ -77,6 +82,69 @@ def review(rows: MarketRows, file: MarketFile, options: InputOptions) -> None:
         )
     if file.curves and file.keyed_by and not file.is_history and file.curves.keys().isdisjoint(options.scales):
         notes.doubts.extend(_misspellings(file))
+
+
+def _implausible(rows: MarketRows, file: MarketFile, options: InputOptions) -> Iterator[Doubt]:
+    table, scales = rows.table, options.scales
+    own = sorted(
+        rows.numbers.keys()
+        - scales.keys()
+        - ({"fx_rate", "rate", "discount_factor"} if file.keyed_by else {"rate", "discount_factor"})
+    )
+    if own and file.keyed_by != "underlying" and scales.keys().isdisjoint(rows.numbers):
+        known = known_keys(VOCABULARY, options.columns)
+        for at, header in enumerate(table.headers.names):
+            texts = texts_of(table.head(at)) if key(header) not in known else []
+            if (
+                texts
+                and arrow.is_text(table.head(at).type)
+                and not numbers_of(texts)
+                and not mostly_dates(table.head(at))
+            ):
+                ours = "currency" if own == ["fx_rate"] else "underlying"
+                whom = f"every position{f' in its {file.keyed_by}' * bool(file.keyed_by)}"
+                evidence = (
+                    f"{header!r} ({arrow.shortened(texts[0])}) in {file.name} is not read, so {own[0]} applies "
+                    f"to {whom}"
+                )
+                remedy = f"If it names the {ours}, call it {ours}; if not, give --scale {own[0]}=1"
+                yield Doubt("unused-column", header, evidence, remedy)
+                break
+    tenors = np.empty(0) if rows.times is None or "tenor" in scales else rows.times.values[rows.times.values > 0]
+    if (
+        len(tenors)
+        and (tenors % 1 == 0).all()
+        and (tenors.max() > 60 or (tenors.min() >= 7 and (tenors % 7 == 0).all()))
+    ):
+        evidence = f"the tenors of {file.name} are read as years, but run from {tenors.min():g} to {tenors.max():g}"
+        yield Doubt("unit", "tenor", evidence, "If those are days, give --scale tenor=1/365; if not, --scale tenor=1")
+    if (
+        "fx_rate" in file.values
+        and file.keyed_by == "currency"
+        and "fx_rate" not in scales
+        and options.base_currency in _DEAR
+    ):
+        for cell in np.flatnonzero(file.values["fx_rate"] > 1).tolist():
+            if (name := file.describe(cell).split()[0].upper()) in CURRENCIES - _DEAR:
+                evidence = (
+                    f"{file.name} makes one {name} worth {file.values['fx_rate'][cell]:g} {options.base_currency}"
+                )
+                yield Doubt(
+                    "unit",
+                    "fx_rate",
+                    evidence,
+                    "If the rates are the other way round, invert them; if not, give --scale fx_rate=1",
+                )
+                break
+    for name in rows.numbers.keys() & {"rate", "dividend_yield"}:
+        if (
+            abs(scales.get(name, 1)) <= 0.01
+            and 0 < np.nanmax(abs(rows.numbers[name].values), initial=0) < 0.01 * HIGH_RATE
+        ):
+            file.notes.warnings.append(
+                f"the scale of {name} applies to every file, and leaves all of it in {file.name} under 0.2%; "
+                "to scale one file alone, put % in its header"
+            )
 
 
 def _misspellings(file: MarketFile) -> Iterator[Doubt]:

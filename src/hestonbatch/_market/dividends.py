@@ -1,6 +1,7 @@
 """Cash dividends, by the escrowed model: the present value of those up to the expiry is taken off the spot."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -12,6 +13,9 @@ from hestonbatch._market.tickers import Tickers
 from hestonbatch._pricing.rows import Floats
 from hestonbatch._tables.arrow import Indices
 from hestonbatch._tables.dates import day_text
+from hestonbatch._tables.headers import key
+from hestonbatch._tables.likeness import texts_of
+from hestonbatch._tables.notes import Doubt
 from hestonbatch._tables.small_table import SmallTable
 
 
@@ -46,6 +50,15 @@ class Dividends:
         faults.add(np.flatnonzero(places == len(self.tickers.keys)), "there is no underlying")
         for row in np.flatnonzero(faults.mask)[:1]:
             raise InputError(f"{self.name}: in data row {row + 1}, {faults.to_array()[row]}")
+
+        for at, header in enumerate(table.headers.names):
+            if key(header) in ("currency", "ccy"):
+                self.notes.warnings.append(f"{header!r} in {self.name} is ignored: an amount is in its spot's currency")
+            elif splits := [
+                text for text in texts_of(table.head(at)) if re.search(r"\bsplit|stock div", text, re.IGNORECASE)
+            ]:
+                evidence = f"{header!r} in {self.name} has {splits[0]!r}, but every amount is taken for cash"
+                self.notes.doubts.append(Doubt("dividends", header, evidence, "Keep only the rows of cash dividends"))
 
         order = np.lexsort((amounts, days, places))
         places, days, self._amounts = places[order], days[order], amounts[order]

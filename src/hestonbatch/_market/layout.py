@@ -22,6 +22,7 @@ from hestonbatch._tables import dates, number_text
 from hestonbatch._tables.arrow import Indices
 from hestonbatch._tables.dates import Moments, day_text, days_between
 from hestonbatch._tables.headers import key, keys_of, listing
+from hestonbatch._tables.notes import Doubt
 from hestonbatch._tables.readers import Found
 from hestonbatch._tables.small_table import Names, Numbers, SmallTable
 
@@ -30,7 +31,7 @@ GIVES = tuple(name for name in MARKET_INPUTS if name not in ("underlying", "teno
 """What a book may take from market data."""
 VOCABULARY = INPUTS | {"valuation_date": replace(INPUTS["valuation_date"], last_resorts=("date", "business_date"))}
 
-_WIDE_HEADER = re.compile(r"(?P<name>.*?)[ _]?(?P<tenor>\d[\d.]* ?[a-z]+|o/?n)", re.IGNORECASE)
+_WIDE_HEADER = re.compile(r"(?P<name>.*?)[ _]?(?P<tenor>\d[\d.]* ?[a-z]+|o/?n)(?: ?\(?%\)?)?", re.IGNORECASE)
 
 
 @dataclass
@@ -99,6 +100,9 @@ def read_rows(table: SmallTable, options: InputOptions) -> MarketRows:
 
     _read_days(rows)
     if rows.is_history and options.valuation_date:
+        table.notes.doubts.extend(
+            () if wide or "valuation_date" in options.columns else _dated_pillars(rows, options.valuation_date)
+        )
         rows = rows.take(_on_day(rows, options.valuation_date))
         rows.is_history = (
             False  # but it keeps all its keys, so that no earlier file stands in for one that lacks the day
@@ -150,7 +154,9 @@ def _melted(rows: MarketRows, wide: dict[tuple[str, str], Numbers], year_basis: 
     for name in {name for name, _ in wide} | (long.numbers.keys() & set(CURVES)):
         values = long.numbers.setdefault(name, Numbers(np.full(len(is_kept), np.nan), Messages(len(is_kept)))).values
         values[:size] = np.nan
-    for (name, tenor), (values, _) in wide.items():  # a cell that is no number, such as N/A, is a gap in its curve
+    for (name, tenor), (values, faults) in wide.items():  # a cell such as N/A is a gap in its curve, but 0.O5 is not
+        for message in (x for x in faults.to_array()[faults.mask] if re.search(r" is '[^']*\d[^']*'", x)):
+            raise InputError(f"{rows.table.name}: {message}")
         start = size * (1 + tenors.index(years[tenor]))
         long.numbers[name].values[start : start + size] = values
         is_kept[start : start + size] |= ~np.isnan(values)
@@ -182,6 +188,17 @@ def _on_day(rows: MarketRows, valuation: date) -> Indices:
     if not (chosen := np.flatnonzero(rows.days == day)).size:
         raise missing_day(rows.table.name, day, rows.days)
     return chosen
+
+
+def _dated_pillars(rows: MarketRows, valuation: date) -> Iterator[Doubt]:
+    """A history of curves that starts today, and has no pillars, is more likely today's curve."""
+    assert rows.days is not None
+    header = rows.table.notes.mapped.get("valuation_date")
+    is_curve = rows.times is None and rows.numbers.keys() <= set(CURVES) and not rows.table.headers.candidates("expiry")
+    if header and is_curve and np.nanmin(rows.days) >= Moments.of([valuation]).days[0] < np.nanmax(rows.days) - 7:
+        evidence = f"{header!r} in {rows.table.name} is read as a history, so only today's row is used"
+        remedy = "If its dates are pillars, call it expiry; if it is a history, call it valuation_date"
+        yield Doubt("market-date", header, evidence, remedy)
 
 
 def missing_day(name: str, day: float, days: Floats) -> InputError:
@@ -243,7 +260,8 @@ def _refuse_orphans(rows: MarketRows, columns: Iterable[tuple[object, Numbers]])
     for name, (values, _) in columns:
         for row in np.flatnonzero((rows.places == rows.count) & ~np.isnan(values))[:1]:
             raise InputError(
-                f"{rows.table.name}: data row {row + 1} has {name} {values[row]:.15g} but no {rows.keyed_by}; "
+                f"{rows.table.name}: data row {row + 1} has {name[0] if isinstance(name, tuple) else name} "
+                f"{values[row]:.15g} but no {rows.keyed_by}; "
                 f"name the {rows.keyed_by} in every row"
             )
 

@@ -1,6 +1,7 @@
 """All of a job's market data: its files in order, and its dividends."""
 
 import hashlib
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -68,6 +69,7 @@ class Market:
             self.notes.warnings.extend(table.notes.warnings)
             self.notes.doubts.extend(table.notes.doubts)
         self._check_dividends()
+        self._check_tickers()
         self._check_base(base_currency)
 
     def giving(self, name: str) -> list[MarketFile]:
@@ -93,6 +95,30 @@ class Market:
             self.notes.doubts.append(
                 Doubt("dividends", self.dividends.name, evidence, "Spell them alike, or leave out --dividends")
             )
+        elif self.dividends:
+            strays = [name for name in payers if not self.knows(name)]
+            for name in [x for x in strays if (stem := re.split("[ .]", x)[0]) not in payers and self.knows(stem)][:1]:
+                evidence = f"{name!r} in {self.dividends.name} is not in the market data, though a like ticker is"
+                self.notes.doubts.append(Doubt("dividends", name, evidence, "Spell them alike, or delete its rows"))
+        for file in self.giving("dividend_yield")[:1] if self.dividends else ():
+            if file.is_calibrated:
+                evidence = (
+                    f"the yields in {file.name} come from the quotes' forwards, which allow for dividends already"
+                )
+                self.notes.doubts.append(
+                    Doubt("dividends", file.name, evidence, "Leave out --dividends, or they count twice")
+                )
+
+    def _check_tickers(self) -> None:
+        """A file none of whose tickers is in any other would leave the others to rule, in silence."""
+        keyed = [file for file in self.files if file.keyed_by == "underlying"]
+        for at, file in enumerate(keyed):
+            rivals = [other for other in keyed[:at] if other.inputs & file.inputs]
+            firsts = {re.split("[ .]", name)[0] for name in file.keys.keys if not any(name in x.keys for x in rivals)}
+            for name in sorted(
+                name for name in firsts if name not in file.keys and any(name in x.keys for x in rivals)
+            )[:1]:
+                self.notes.warnings.append(f"{file.name} spells {name} another way, so an earlier file rules for it")
 
     def _check_base(self, base: str | None) -> None:
         for file in self.keyed_by("currency", ["fx_rate"]):

@@ -8,7 +8,7 @@ from datetime import date
 from typing import Any
 
 from hestonbatch._declarations.column import Kind
-from hestonbatch._declarations.inputs import BOOK_INPUTS, DIVIDEND_COLUMNS, INPUTS
+from hestonbatch._declarations.inputs import BOOK_INPUTS, DIVIDEND_COLUMNS, INPUTS, QUOTE_INPUTS
 from hestonbatch._declarations.option import Option, Recorded, Values
 from hestonbatch._declarations.option_values import pairs, refusal, table, tables
 from hestonbatch._errors import InputError
@@ -16,7 +16,7 @@ from hestonbatch._tables import date_text, number_text
 from hestonbatch._tables.options import TextOptions
 from hestonbatch._tables.zones import in_zone
 
-_COLUMNS = INPUTS | DIVIDEND_COLUMNS
+_COLUMNS = INPUTS | DIVIDEND_COLUMNS | QUOTE_INPUTS
 # Going through text gives plain, picklable values for pandas's and numpy's types too, and refuses NaT.
 _DATE = Values(
     lambda name, given: given.isoformat() if isinstance(given, date) else str(given), argparse={"metavar": "DATE"}

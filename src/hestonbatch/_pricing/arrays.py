@@ -108,6 +108,7 @@ def price_arrays(
     greeks: bool = False,
     method: str | Method = "auto",
     tolerance: float = DEFAULT_TOLERANCE,
+    relative_tolerance: float | None = None,
     threads: int | None = None,
 ) -> PricedArrays:
     """Price European options given as arrays or scalars, which are broadcast together.
@@ -115,7 +116,9 @@ def price_arrays(
     Give `spot` and `rate` (and `dividend_yield`, 0 by default), or `forward` with `discount_factor` or `rate`.
     A bad element gets a status and a message; a missing or non-numeric argument raises InputError.
     """
-    settings = Settings.of(method=method, tolerance=tolerance, greeks=greeks, threads=threads)
+    settings = Settings.of(
+        method=method, tolerance=tolerance, relative_tolerance=relative_tolerance, greeks=greeks, threads=threads
+    )
     given = {"strike": strike, "maturity": maturity, "v0": v0, "kappa": kappa, "theta": theta, "sigma": sigma}
     given |= {"rho": rho} | market_inputs(spot, rate, dividend_yield, forward, discount_factor)
     optional = {"vol_risk_premium": vol_risk_premium, "quantity": quantity, "multiplier": multiplier}

@@ -112,7 +112,7 @@ def _price_span(rows: Rows, settings: Settings, options: buffers.Options, priced
     _reject_overflow(outputs, value, messages)
     if messages:
         _blank(outputs, value, messages.mask, expired)
-    _explain_misses(outputs, settings.tolerance, messages)
+    _explain_misses(outputs, settings, messages)
     return messages
 
 
@@ -155,9 +155,11 @@ def _blank(outputs: buffers.Outputs, value: Floats, unpriced: Mask, expired: Mas
         floats[gone] = 0
 
 
-def _explain_misses(outputs: buffers.Outputs, tolerance: float, messages: Messages) -> None:
+def _explain_misses(outputs: buffers.Outputs, settings: Settings, messages: Messages) -> None:
     if outputs.inaccurate.any():
-        rule = f"it exceeds the tolerance, {tolerance:g} × discount factor × max(forward, strike)"
+        rule = f"it exceeds the tolerance, {settings.tolerance:g} × discount factor × max(forward, strike)"
+        if settings.relative_tolerance:
+            rule += f", or the relative tolerance, {settings.relative_tolerance:g} × price"
         missed = outputs.inaccurate == Status.INACCURATE
         validation.describe(messages, missed, outputs.error, lambda error: f"error_estimate is {error:.3g}: {rule}")
     if outputs.missed_greeks.any():

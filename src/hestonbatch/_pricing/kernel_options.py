@@ -24,6 +24,7 @@ def kernel_options(settings: Settings, *, shared_models: bool = False) -> Option
         fine=rules.load(64),
         coarse=rules.load(48),
         choices=_choices(settings.method),
+        relative_tolerance=settings.relative_tolerance or 0.0,
     )
 
 

@@ -22,21 +22,16 @@ class Settings:
     threads: int
     tables: TableMemory | None = field(compare=False, repr=False)
     """None does without the contour's tables, which gives a yardstick that is independent of them."""
+    relative_tolerance: float | None = None
 
     @staticmethod
     def of(**given: Any) -> "Settings":
         return GreekOptions(**given).settings()
 
 
-class PricingOptions(Options):
-    """pricing"""
+class ThreadOptions(Options):
+    """the job"""
 
-    method: Option[str | Method, Method] = Option(METHOD, f"how to price: {', '.join(METHODS)}", default="auto")
-    tolerance: Option[float, float] = Option(
-        share("1e-8"),
-        "the error allowed, relative to discount factor x max(forward, strike)",
-        default=DEFAULT_TOLERANCE,
-    )
     threads: Option[int | None, int] = Option(
         whole(1, MAX_THREADS),
         "by default, the cores that this process may use",
@@ -47,9 +42,23 @@ class PricingOptions(Options):
     def check_together(self) -> dict[str, Any]:
         return super().check_together() | {"threads": self.threads or usable_cores()}
 
+
+class PricingOptions(ThreadOptions):
+    """pricing"""
+
+    method: Option[str | Method, Method] = Option(METHOD, f"how to price: {', '.join(METHODS)}", default="auto")
+    tolerance: Option[float, float] = Option(
+        share("1e-8"),
+        "the error allowed, relative to discount factor x max(forward, strike)",
+        default=DEFAULT_TOLERANCE,
+    )
+    relative_tolerance: Option[float | None, float | None] = Option(
+        share("1e-10"), "the error also allowed, relative to the price itself, however tiny", default=None
+    )
+
     def settings(self) -> Settings:
-        greeks = vars(self).get("greeks", False)
-        return Settings(self.method, self.tolerance, greeks, self.threads, TableMemory.for_threads(self.threads))
+        greeks, tables = vars(self).get("greeks", False), TableMemory.for_threads(self.threads)
+        return Settings(self.method, self.tolerance, greeks, self.threads, tables, self.relative_tolerance)
 
 
 class GreekOptions(PricingOptions):

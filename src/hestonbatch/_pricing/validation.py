@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from hestonbatch._declarations.column import FINITE, Limits
+from hestonbatch._declarations.column import FINITE, Limits, Vocabulary
 from hestonbatch._declarations.inputs import INPUTS
 from hestonbatch._pricing.rows import Floats, Mask, Messages
 
@@ -20,7 +20,9 @@ def describe(messages: Messages, where: Mask, values: Floats, text: Callable[[fl
         messages.add(rows, np.array([text(value) for value in distinct.tolist()], object)[index])
 
 
-def check(numbers: Mapping[str, Floats], labels: Mapping[str, str], messages: Messages) -> Mask:
+def check(
+    numbers: Mapping[str, Floats], labels: Mapping[str, str], messages: Messages, columns: Vocabulary = INPUTS
+) -> Mask:
     """Add a message for each row that is invalid or has expired, and return the expired rows.
 
     Rows that have a message already stay invalid. An expired row needs nothing but its maturity.
@@ -30,7 +32,7 @@ def check(numbers: Mapping[str, Floats], labels: Mapping[str, str], messages: Me
     expired: Mask = (maturity < 0) & ~messages.mask
     describe(messages, expired, maturity, lambda value: f"maturity is {value!r}: the option has expired")
 
-    for name, column in INPUTS.items():
+    for name, column in columns.items():
         if name in numbers and column.limits:
             _check_range(messages, numbers[name], labels.get(name, name), column.limits)
     if "vol_risk_premium" in numbers:

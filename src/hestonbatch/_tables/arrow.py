@@ -100,6 +100,14 @@ def from_texts(texts: Iterable[str], rows: Mask | None = None) -> pa.Array:
     return pa.Array.from_buffers(pa.string(), len(lengths) - 1, buffers)
 
 
+def from_messages(messages: Messages) -> pa.Array:
+    return (
+        from_texts(messages.to_array()[messages.mask], messages.mask)
+        if messages
+        else pa.nulls(messages.size, pa.string())
+    )
+
+
 def repeat(text: str | None, size: int) -> pa.Array:
     return from_codes(np.zeros(size, np.int8), from_texts([text or ""]))
 

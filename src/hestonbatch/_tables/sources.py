@@ -32,6 +32,8 @@ class Source(ABC):
     doubts: tuple[Doubt, ...] = ()
     index_columns = 0
     """So many of the last columns are a pandas index: inputs only where no other column is, and never written."""
+    options_in_a_row = 1
+    """Of the file. A chain has a call and a put."""
     is_sheet = False
     is_stream = False
     """Whether looking at any row has a cost that the user may not expect."""

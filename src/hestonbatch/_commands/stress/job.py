@@ -124,6 +124,7 @@ def _stress(options: StressOptions, default: Default | None) -> tuple[Result, St
         totals, whole, pnl = tuple(by_group), None, by_currency.pnl
         if options.base_currency:
             exchange = Exchange(options.base_currency, sums.fx_rates, scenarios)
+            job.notes.doubts.extend(scenarios.idle_currencies([str(key[0]) for key in currencies], sums.matched))
             totals += (converted := exchange.convert(keys, by_group))
             in_base, worth = (
                 row_sums(exchange.convert(currencies, by_currency).base_currency_pnl),
@@ -153,8 +154,6 @@ def _stress(options: StressOptions, default: Default | None) -> tuple[Result, St
             scenario_failures=[ScenarioFailure(result.names[each.scenario], each.row) for each in sums.failures],
         )
         if OUTPUT in job.files:
-            with job.table(schema, command="stress", scenario_source=summary.scenario_source) as file:
-                for batch in result.batches():
-                    file.write(batch)
+            job.write(schema, result.batches(), command="stress", scenario_source=summary.scenario_source)
         job.publish(summary, lambda: stress_page(summary, pnl))
     return result, summary

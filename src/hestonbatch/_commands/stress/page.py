@@ -1,12 +1,10 @@
 """The report of a stress test. Every list is capped, so its size depends on neither the book nor the scenarios."""
 
-import math
-
 import numpy as np
 
 from hestonbatch._commands.stress.summary import CurrencyRisk, StressSummary
 from hestonbatch._commands.stress.wording import all_risks, attention, clipping, group_name, overview, with_a_price
-from hestonbatch._job.report.charts import bars, compact, histogram
+from hestonbatch._job.report.charts import bars, compact, histogram, round_step
 from hestonbatch._job.report.html import Html, element, figure, grid, note, section, table
 from hestonbatch._job.report.layout import job_page, listed
 from hestonbatch._job.wording import amount
@@ -89,8 +87,7 @@ def distribution(pnl: Floats) -> tuple[list[tuple[str, int]], list[int], float]:
         return [("0", len(finite))], [], 1.0
     # A range that is narrow beside its distance from 0 is widened, so that three digits tell the labels apart.
     least = max(finite.max() / _MOST_BINS - finite.min() / _MOST_BINS, np.abs(finite).max() / 50, 1e-300)
-    decade = 10.0 ** math.floor(math.log10(least))
-    width = next(step * decade for step in (1, 2, 5, 10, 20) if step * decade >= least)
+    width = round_step(least)
     bins = np.floor_divide(finite, width).astype(np.int64)
     lowest = int(bins.min())
     counts = [(compact((lowest + at) * width), count) for at, count in enumerate(np.bincount(bins - lowest).tolist())]

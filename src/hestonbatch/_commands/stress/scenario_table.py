@@ -11,8 +11,9 @@ from hestonbatch._declarations.inputs import INPUTS
 from hestonbatch._errors import InputError
 from hestonbatch._market.options import InputOptions
 from hestonbatch._pricing.rows import Messages
-from hestonbatch._tables import dates, likeness
-from hestonbatch._tables.headers import key, listing, words_of
+from hestonbatch._tables import date_text, dates, likeness
+from hestonbatch._tables.headers import in_percent, key, listing, words_of
+from hestonbatch._tables.notes import Doubt
 from hestonbatch._tables.small_table import Names, Numbers, Shape, SmallTable, tidy
 
 SHIFTS = names("spot_return vol_shift rate_shift dividend_shift sigma_shift rho_shift")
@@ -96,12 +97,14 @@ def _meant(table: SmallTable, position: int, free: Any, cutoff: float) -> str | 
     header, ours = table.headers.names[position], {key(name): name for name in free}
     if "underlying" in free and table.headers.hinted("underlying") == header:
         return "underlying"
+    if key(header) in ("return", "returns") and "spot_return" in free:
+        return "spot_return"
     near = get_close_matches(key(header), [name for name in ours if len(name) > 4 or cutoff < 0.8], 1, cutoff)
     near += [name for name in ours if key(header) and name.startswith(key(header)[:3]) and cutoff < 0.8]
     near += [
         name
         for name in ours
-        if words_of(header) & {"spot", "return", "shift", "shock", "vol"} and "return" in name and header.islower()
+        if words_of(header) & {"spot", "return", "shift", "shock", "vol"} and name == "spotreturn" and header.islower()
     ]
     return ours[near[0]] if near else None
 
@@ -120,6 +123,15 @@ def _returns(table: SmallTable, titles: Names, columns: list[int]) -> ScenarioRo
                 f"{table.name}: column {header!r} holds {given.min():g} to {given.max():g}, which look like prices; "
                 "give returns, such as 0.01 for a rise of 1%"
             )
+    sizes = abs(values[:, [not in_percent(header) for header in headers]])
+    is_daily = bool(date_text.readings(titles.at(0))) if table.rows else False
+    if is_daily and (sizes > 0).any() and np.median(sizes[sizes > 0]) > 0.15:
+        evidence = (
+            f"the median return in {table.name} is {np.median(sizes[sizes > 0]):.0%} up or down, so they may be "
+            f"in percent"
+        )
+        remedy = "If so, put % in each header; if they are right, name the scenarios with something other than dates"
+        table.notes.doubts.append(Doubt("percent", None, evidence, remedy))
     kept = np.flatnonzero(~np.isnan(values).all(axis=1))
     if len(kept) < table.rows:  # such as the first, where returns were worked out from prices
         first = titles.at(int(np.isnan(values).all(axis=1).argmax()))

@@ -1,12 +1,14 @@
 """The scenario file: named shocks, for every underlying or for one."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from hestonbatch._commands.stress.scenario_table import ScenarioRows, read_scenarios
+from hestonbatch._declarations.inputs import CURRENCIES
 from hestonbatch._errors import InputError
 from hestonbatch._market.options import InputOptions
 from hestonbatch._market.tickers import Tickers
@@ -130,6 +132,18 @@ class Scenarios:
             return []
         why = "" if book_has_underlyings else ": the book has no underlying column; see --column underlying=NAME"
         return [f"in {self.source}, no position matches {listing(self.tickers.keys[place] for place in missed)}{why}"]
+
+    def idle_currencies(self, held: Collection[str], matched: Collection[int]) -> Iterator[Doubt]:
+        """Moves of exchange rates that were probably meant for the currencies that are `held`, and reach none."""
+        strays = [
+            name for name in self._currencies.keys if name.upper() not in (*held, *CURRENCIES)
+        ] * self.moves_currencies
+        columns = [name for at, name in enumerate(self.tickers.keys) if at not in matched and name[:3].upper() in held]
+        strays += [name for name in columns if re.sub("[^A-Z]", "", name.upper())[3:] in ("", *CURRENCIES)]
+        if strays:
+            evidence = f"in {self.source}, {listing(strays)} moves no exchange rate of the book"
+            remedy = "Give such a move as a row with the currency's code and fx_return, or delete it"
+            yield Doubt("unshocked", "currency", evidence, remedy)
 
     def unshocked(self, tickers: list[str]) -> Doubt:
         evidence = (

@@ -1,4 +1,4 @@
-"""Charts as inline SVG. Every bar carries its figure, so none needs an axis of values or a legend."""
+"""Charts as inline SVG. Every bar carries its figure, so it needs no axis of values or legend."""
 
 import math
 from collections.abc import Callable, Collection, Sequence
@@ -65,6 +65,55 @@ def histogram(description: str, counts: Sequence[tuple[str, int]], adverse: Coll
     return _drawing(description, base + _BELOW, element("path", d=f"M0 {base}H{_WIDTH}", class_="axis"), *marks)
 
 
+def against_curve(description: str, xs: Sequence[float], ys: Sequence[Sequence[float]], mark: float) -> Html:
+    """`ys` are the dots, the curve, and the two ends of each dot's bar; any may be NaN. `mark` is a special x."""
+    width, height, left, base = 320, 170, 38, 148
+    x_low, x_high = _range([*xs, mark])
+    y_low, y_high = _range([*ys[0], *ys[1]])
+
+    def x_at(x: float) -> float:
+        return left + (x - x_low) / (x_high - x_low) * (width - left)
+
+    def y_at(y: float) -> float:
+        return base * (1 - min(max((y - y_low) / (y_high - y_low), 0), 1))
+
+    def path(style: str, *pieces: str) -> Html | None:
+        return element("path", d="".join(pieces), class_=style) if pieces else None
+
+    dots, curve = ([f"{x_at(x):.1f} {y_at(y):.1f}" for x, y in zip(xs, each, strict=True) if y == y] for each in ys[:2])
+    spans = [(x, low, high) for x, low, high in zip(xs, ys[2], ys[3], strict=True) if low <= high]
+    return _drawing(
+        description,
+        height,
+        path("rule", *(f"M{left} {y_at(y):.1f}H{width}" for y in _ticks(y_low, y_high))),
+        *(_label(f"{y:.4g}", left - 6, y_at(y) + 4, "end") for y in _ticks(y_low, y_high)),
+        *(_label(f"{x:.6g}", x_at(x), base + 16, "middle") for x in _ticks(x_low, x_high)),
+        path("axis", f"M{left} {base}H{width}"),
+        path("dashes", f"M{x_at(mark):.1f} 0V{base}"),
+        path("spans", *(f"M{x_at(x):.1f} {y_at(low):.1f}V{y_at(high):.1f}" for x, low, high in spans)),
+        path("dots", *(f"M{place}h0" for place in dots)),
+        path("curve", *(("L" if at else "M") + place for at, place in enumerate(curve))),
+        width=width,
+    )
+
+
+def round_step(least: float) -> float:
+    """The first of 1, 2, 5, 10, … times a power of ten that is as large."""
+    decade = 10.0 ** math.floor(math.log10(least))
+    return next(step * decade for step in (1, 2, 5, 10, 20) if step * decade >= least)
+
+
+def _range(values: Sequence[float]) -> tuple[float, float]:
+    finite = [value for value in values if math.isfinite(value)] or [0.0]
+    margin = max(0.06 * (max(finite) - min(finite)), 0.005 * abs(max(finite)), 1e-9)
+    return min(finite) - margin, max(finite) + margin
+
+
+def _ticks(low: float, high: float) -> list[float]:
+    step = round_step((high - low) / 5)
+    return [at * step for at in range(math.ceil(low / step), math.floor(high / step) + 1)]
+
+
 def _shares(values: Sequence[float]) -> list[float]:
     """Each value over the largest in size. One that is not finite gets no bar."""
     finite = [value if math.isfinite(value) else 0.0 for value in values]
@@ -81,5 +130,5 @@ def _label(text: str, x: float, y: float, anchor: str) -> Html:
     return element("text", text, x=f"{x:.1f}", y=f"{y:.1f}", text_anchor=anchor)
 
 
-def _drawing(description: str, height: int, *marks: Html) -> Html:
-    return element("svg", *marks, viewBox=f"0 0 {_WIDTH} {height}", role="img", aria_label=description)
+def _drawing(description: str, height: int, *marks: Html | None, width: int = _WIDTH) -> Html:
+    return element("svg", *marks, viewBox=f"0 0 {width} {height}", role="img", aria_label=description)

@@ -78,8 +78,8 @@ def figure(caption: str, chart: Html) -> Html:
     return element("figure", element("figcaption", caption), chart)
 
 
-def grid(*figures: Html | None) -> Html:
-    return element("div", *figures, class_="grid")
+def grid(*figures: Html | None, small: bool = False) -> Html:
+    return element("div", *figures, class_="grid small" if small else "grid")
 
 
 def facts(pairs: Iterable[tuple[str, str]]) -> Html:

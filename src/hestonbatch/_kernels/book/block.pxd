@@ -42,6 +42,8 @@ cdef struct Block:
     double time_value[BLOCK]
     double error[BLOCK]
     double default_time_value[BLOCK]  # the default method's, for the greeks
+    double finest_value[BLOCK]  # the time value that the volatility is implied from, and its error
+    double finest_error[BLOCK]
     # From settle and imply:
     double price[BLOCK]
     double implied_vol[BLOCK]
@@ -121,7 +123,7 @@ cdef inline stage imply(Block* block) noexcept nogil:
     cdef mask wanted
     for i in range(block.vectors):
         j = i * LANES
-        value, margin = load(block.time_value + j), 100.0 * load(block.error + j)
+        value, margin = load(block.finest_value + j), 100.0 * load(block.finest_error + j)
         ceiling = load(block.damping + j) * load(block.damping + j)
         wanted = (value > margin) & (ceiling - value > margin)
         deviation = implied_deviation(

@@ -1,6 +1,6 @@
 # The loop over a book's rows: gather a block, price it row by row, and scatter the results.
 
-from libc.math cimport NAN, sqrt
+from libc.math cimport NAN, log, sqrt
 from libc.stdint cimport int8_t, int32_t, uint8_t, uint64_t
 from libc.string cimport memset
 
@@ -18,6 +18,7 @@ from hestonbatch._kernels.methods.fitted cimport Quadrature
 from hestonbatch._kernels.methods.halving cimport Integrals
 from hestonbatch._kernels.methods.interface cimport CLOSED_FORM, CONTOUR, Estimate, Options, Row
 from hestonbatch._kernels.methods.table cimport set_key
+from hestonbatch._kernels.methods.tail cimport tail
 from hestonbatch._kernels.model.riccati cimport Nodes
 
 cdef enum:
@@ -74,7 +75,7 @@ cdef inline int gather(const Book* book, Py_ssize_t* position, Py_ssize_t* place
                 block.inputs[column][j] = (<const double*>(source.data + places[j] * source.stride))[0] + 0.0
     for j in range(block.vectors * LANES):
         block.sign[j] = 2 * (book.is_call.data[places[j] * book.is_call.stride] != 0) - 1
-        block.time_value[j] = block.error[j] = 0
+        block.time_value[j] = block.error[j] = block.finest_value[j] = block.finest_error[j] = 0
     return count
 
 
@@ -97,6 +98,38 @@ cdef inline stage by_default(
     cdef Options own = options[0]
     own.method = options.default_method
     estimate(row, &own, nodes, sums, result)
+
+
+cdef inline bint meets_relative(
+    Block* block, int j, const Row* row, double tolerance, bint for_vol, Nodes* nodes, Estimate* result
+) noexcept nogil:
+    # Only a row whose error is too large a share of its price takes the tail's contour. In the money the price may be
+    # good enough and the time value not: then that contour serves the implied volatility alone.
+    cdef double intrinsic = max(block.sign[j] * (block.asset[j] - block.cash[j]), 0.0)
+    cdef double scale = max(block.asset[j], block.cash[j]), drift, value
+    cdef bint is_met = block.error[j] <= tolerance * (intrinsic / scale + result.value - block.error[j])
+    cdef Estimate finer
+    if row.model.w == 0 and intrinsic == 0:  # exactly worthless
+        return True
+    if is_met and not (for_vol and block.error[j] > 1e-6 * result.value):
+        return True
+    finer.evaluations = 0
+    tail(row, tolerance, nodes, &finer)
+    result.evaluations += finer.evaluations
+    if finer.value > 0:  # ln(price) changes with μ by about |ln(price)|/(|μ| + √w), and μ has the drift's rounding
+        drift = block.inputs[<int>MATURITY][j] * (block.inputs[<int>RATE][j] - block.inputs[<int>DIVIDEND_YIELD][j])
+        finer.error += finer.value * (
+            block.rounding[j] + 1e-15 * abs(drift * log(finer.value)) / (abs(row.mu) + sqrt(row.model.w)))
+    if not (finer.error < block.error[j] and abs(finer.value - result.value) <= 2 * block.error[j]):
+        return is_met
+    block.finest_value[j], block.finest_error[j] = finer.value, finer.error
+    if is_met:
+        return True
+    block.time_value[j], block.error[j] = finer.value, finer.error + (intrinsic > 0) * block.rounding[j]
+    result.method = CONTOUR
+    result.control_variance = result.frequency = result.scaling = NAN
+    value = intrinsic / scale + finer.value
+    return block.error[j] <= tolerance * value and value * scale > 1e-305
 
 
 cdef inline void write_greeks(
@@ -125,17 +158,17 @@ cdef inline void write_greeks(
 
 cdef inline void price_book(const Book* book, const Options* options, Results* results) noexcept nogil:
     cdef Block block
-    cdef Nodes nodes
+    cdef Nodes nodes, spare  # the greeks use what the price has left in the first
     cdef Quadrature sums
     cdef Row row
-    cdef Estimate result
+    cdef Estimate result, shown
     cdef Options budget = options[0]
     cdef Integrals integrals[BLOCK]
     cdef Py_ssize_t places[BLOCK]
     cdef Py_ssize_t position = 0, place
     cdef int count, j, planning = SURVEY_EVALUATIONS if options.method != CONTOUR else 0
     cdef uint64_t hashes[BLOCK]
-    cdef bint on_tables = options.method == CONTOUR and options.cache != NULL
+    cdef bint on_tables = options.method == CONTOUR and options.cache != NULL, is_met
     memset(&block, 0, sizeof(Block))  # get_row also reads what only a survey sets
     while position < book.rows:
         count = gather(book, &position, places, &block)
@@ -153,14 +186,18 @@ cdef inline void price_book(const Book* book, const Options* options, Results* r
             budget.tolerance = max(options.tolerance - block.rounding[j], 0.5 * options.tolerance)
             estimate(&row, &budget, &nodes, &sums, &result)
             block.time_value[j], block.error[j] = result.value, result.error + block.rounding[j]
+            block.finest_value[j], block.finest_error[j] = block.time_value[j], block.error[j]
+            shown = result
+            is_met = not options.relative_tolerance or meets_relative(
+                &block, j, &row, options.relative_tolerance, results.missed_greeks != NULL, &spare, &shown)
             results.error[place] = block.error[j] * max(block.asset[j], block.cash[j])
-            results.inaccurate[place] = not block.error[j] <= options.tolerance
-            results.method[place] = result.method
-            results.branch[place] = -1 if result.method == CLOSED_FORM else row.model.taylor
-            results.evaluations[place] = result.evaluations + (planning if result.evaluations else 0)
+            results.inaccurate[place] = not (is_met and block.error[j] <= options.tolerance)
+            results.method[place] = shown.method
+            results.branch[place] = -1 if shown.method == CLOSED_FORM else row.model.taylor
+            results.evaluations[place] = shown.evaluations + (planning if shown.evaluations else 0)
             results.control_variate_vol[place] = (
-                sqrt(result.control_variance / block.inputs[<int>MATURITY][j]) if result.control_variance >= 0 else NAN)
-            results.frequency[place], results.scaling[place] = result.frequency, result.scaling
+                sqrt(shown.control_variance / block.inputs[<int>MATURITY][j]) if shown.control_variance >= 0 else NAN)
+            results.frequency[place], results.scaling[place] = shown.frequency, shown.scaling
             if results.missed_greeks:
                 if options.method != options.default_method:
                     by_default(&row, &budget, &nodes, &sums, &result)

@@ -1,16 +1,23 @@
 # What Python sees of the kernels. Each build includes this file; baseline.pyi documents it.
 
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.math cimport NAN
 from libc.stdint cimport int8_t, int32_t, uint8_t
+from libc.string cimport memcpy
 
 from hestonbatch._kernels.book.block cimport INPUT_COUNT
 from hestonbatch._kernels.book.functions cimport book_characteristic, book_probabilities
 from hestonbatch._kernels.book.loop cimport Book, Results, price_book
+from hestonbatch._kernels.fit.descent cimport Point, Space, open_space
+from hestonbatch._kernels.fit.starts cimport fit_surface
+from hestonbatch._kernels.fit.surface cimport COLUMNS, PARAMETERS, Surface, open_surface
 from hestonbatch._kernels.greeks.assembly cimport GREEK_COUNT
 from hestonbatch._kernels.maths.elementary cimport cexpm1, clog, clog1p, damped_cosine, right_root, vexp, vlog
-from hestonbatch._kernels.maths.simd cimport MAX_NODES, csplat, cvec, lane, splat, vec
+from hestonbatch._kernels.maths.simd cimport LANES, MAX_NODES, csplat, cvec, lane, load, select, splat, store, vec
 from hestonbatch._kernels.methods.cache cimport MIN_CACHE_BYTES, Cache, open_cache
 from hestonbatch._kernels.methods.interface cimport MAX_LAGUERRE_RULES, Choices, Options, Rule
-from hestonbatch._kernels.model.black cimport normal_cdf
+from hestonbatch._kernels.model.black cimport implied_deviation, normal_cdf
+from hestonbatch._kernels.model.riccati cimport Nodes
 
 ctypedef fused Item:
     double
@@ -55,6 +62,7 @@ cdef Options options_of(settings) except *:
     cdef Options options
     options.method, options.default_method = settings.method, settings.default_method
     options.tolerance = options.table_tolerance = settings.tolerance
+    options.relative_tolerance = settings.relative_tolerance
     options.cache = NULL
     options.frequencies, options.frequency_count = &frequencies[0], frequencies.shape[0]
     options.fine = rule_of(settings.fine, frequencies.shape[0])
@@ -138,6 +146,65 @@ def characteristic(inputs, re, im):
     cdef double* imaginary = start_of[double](im, rows)
     with nogil:
         book_characteristic(&book, real, imaginary)
+
+
+def fit(surfaces, limits, fits):
+    cdef const Py_ssize_t[::1] starts = surfaces.starts
+    cdef const double[::1] maturity = surfaces.maturity, mu = surfaces.mu, vol = surfaces.vol, weight = surfaces.weight
+    cdef const double[::1] low = limits.low, high = limits.high
+    cdef Py_ssize_t count = starts.shape[0] - 1, quotes = min(map(len, surfaces[1:])), longest = 0, at, i
+    for i in range(count):
+        longest = max(longest, starts[i + 1] - starts[i])
+        if not 0 <= starts[i] < starts[i + 1] <= quotes or longest >> 27:
+            raise ValueError("a surface is empty, too large, or beyond the buffers")
+    if count < 1:
+        return
+    if low.shape[0] != PARAMETERS or high.shape[0] != PARAMETERS:
+        raise ValueError("the limits have the wrong shape")
+    cdef double* parameters = start_of[double](fits.parameters, count * PARAMETERS)
+    cdef double* curvature = start_of[double](fits.curvature, count * PARAMETERS * PARAMETERS)
+    cdef double* mean_square = start_of[double](fits.mean_square, count)
+    cdef double* promise = start_of[double](fits.promise, count)
+    cdef int32_t* evaluations = start_of[int32_t](fits.evaluations, count)
+    cdef Space space
+    cdef Surface surface
+    cdef Point best
+    cdef Nodes nodes
+    open_space(&space, &low[0], &high[0], limits.feller)
+    cdef double* memory = <double*>PyMem_Malloc(COLUMNS * (longest + LANES) * sizeof(double))
+    if memory == NULL:
+        raise MemoryError
+    with nogil:
+        for i in range(count):
+            at = starts[i]
+            surface.size, surface.maturity = starts[i + 1] - at, &maturity[at]
+            open_surface(&surface, &mu[at], &vol[at], &weight[at], memory)
+            fit_surface(&surface, &space, parameters + i * PARAMETERS, &nodes, &best)
+            mean_square[i], promise[i], evaluations[i] = best.misfit.square, best.promise, surface.evaluations
+            if mean_square[i] == mean_square[i]:
+                memcpy(parameters + i * PARAMETERS, best.parameters, sizeof(best.parameters))
+                memcpy(curvature + i * PARAMETERS * PARAMETERS, best.misfit.curvature, sizeof(best.misfit.curvature))
+    PyMem_Free(memory)
+
+
+def implied_deviations(const double[::1] x, double[::1] values):
+    cdef double given[2][MAX_NODES]
+    cdef vec distance, value, ceiling
+    cdef Py_ssize_t size = x.shape[0], at = 0, i
+    if values.shape[0] != size:
+        raise ValueError("the buffers differ in length")
+    with nogil:
+        while at < size:
+            for i in range(LANES):
+                given[0][i], given[1][i] = x[min(at + i, size - 1)], values[min(at + i, size - 1)]
+            distance, value = load(given[0]), load(given[1])
+            ceiling = vexp(-distance)
+            value = select((value > 1e-270) & (value < (1 - 1e-14) * ceiling), value, splat(NAN))
+            store(given[1], select(value > 0.0, implied_deviation(
+                distance, value, ceiling, 2.5 * value + 0.4 * distance, value > 0.0), value))
+            for i in range(min(<Py_ssize_t>LANES, size - at)):
+                values[at + i] = given[1][i]
+            at += LANES
 
 
 def elementary(str name, double re, double im):

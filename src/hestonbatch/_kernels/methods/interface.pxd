@@ -38,6 +38,7 @@ cdef struct Options:
     int default_method  # AUTO where the fitted rule comes first, and CONTOUR where the tables do
     double tolerance  # what is left of it for one row's quadrature
     double table_tolerance  # the whole of it, which is the same for every row
+    double relative_tolerance  # of a price's own size; 0 where there is none
     Cache* cache  # NULL to do without tables
     Rule fine  # the fitted rule that gives the price
     Rule coarse  # the one that checks it

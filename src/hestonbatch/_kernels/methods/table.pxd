@@ -95,21 +95,27 @@ cdef inline void fill(Table* table, const Model* model, Nodes* nodes) noexcept n
     table.vectors = count if table.bound < table.key.tolerance else 0
 
 
-cdef inline stage build(Table* table, const Model* given, Nodes* nodes) noexcept nogil:
-    # Everything after the key.
-    cdef Model model = given[0]
+cdef inline bint lay_out(Table* table, const Model* model, Nodes* nodes) noexcept nogil:
+    # The strip, the step and the walk, for the side and the tolerance in the key. False if no strip serves.
     cdef Strip* strip = &table.strip
-    table.vectors = 0
-    table.expansion_error = choose_form(&model, table.key.tolerance)
-    table.taylor = model.taylor
-    if not (1e-32 < model.w < 1e30 and find_strip(strip, &model, table.key.kind, nodes)):
-        return
+    if not (1e-32 < model.w < 1e30 and find_strip(strip, model, table.key.kind, nodes)):
+        return False
     table.step = M_PI * strip.angle / log(8 * (1 + strip.edge) / min(table.key.tolerance, 1e-3))
     table.pole = 1
     if strip.radius * sin(strip.angle) > 0.5:
         table.pole = 1 / (1 + exp(-2 * M_PI * (asin(0.5 / strip.radius) - 0.5 * strip.angle) / table.step))
     begin_walk(&table.walk, strip, 0.5 * strip.angle, 0.5 * table.step, table.step)
-    fill(table, &model, nodes)
+    return True
+
+
+cdef inline stage build(Table* table, const Model* given, Nodes* nodes) noexcept nogil:
+    # Everything after the key.
+    cdef Model model = given[0]
+    table.vectors = 0
+    table.expansion_error = choose_form(&model, table.key.tolerance)
+    table.taylor = model.taylor
+    if lay_out(table, &model, nodes):
+        fill(table, &model, nodes)
 
 
 cdef inline stage add_table(

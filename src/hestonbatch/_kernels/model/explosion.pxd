@@ -4,7 +4,7 @@
 # exp(m(m − 1)(v·Y + a·Z)) with Y = 1/(β + D·coth(D/2)). It is finite while D² > −4π² and Y > 0, and it grows with
 # the order's distance from [0, 1].
 
-from libc.math cimport M_PI, exp, log
+from libc.math cimport M_PI, cos, exp, log, sin, sqrt, tanh
 
 from hestonbatch._kernels.maths.elementary cimport polar, vexp
 from hestonbatch._kernels.maths.simd cimport (
@@ -50,3 +50,23 @@ cdef inline double modest_excess(const Model* model, double side, double least, 
     least *= exp(count * step)
     step /= TRIALS + 1
     return least * exp(modest_steps(model, side, least, step) * step)
+
+
+cdef inline bint is_finite(const Model* model, double side, double excess) noexcept nogil:
+    cdef double beta = model.k - model.rho * model.s * (0.5 - side * (0.5 + excess))
+    cdef double square = beta * beta - model.s * model.s * excess * (1 + excess), root = max(sqrt(abs(square)), 1e-8)
+    if square >= 0:
+        return root + beta * tanh(0.5 * root) > 0
+    return root < 2 * M_PI and root * cos(0.5 * root) + beta * sin(0.5 * root) > 0
+
+
+cdef inline double critical_excess(const Model* model, double side) noexcept nogil:
+    # Just below the excess at which the moments explode, but from 1e-12 to 1e12.
+    cdef double low = 1e-12, high = 1e12, middle
+    for _ in range(44):
+        middle = sqrt(low * high)
+        if is_finite(model, side, middle):
+            low = middle
+        else:
+            high = middle
+    return low

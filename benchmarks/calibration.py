@@ -1,0 +1,103 @@
+"""Calibration beside QuantLib's, on one core; the recovery of known models; and a large universe, file to file.
+
+    python -m benchmarks.calibration [SURFACE ...]
+
+The surfaces are synthetic, with 2% of noise (tools/surfaces.py), unless files are named, which need the columns
+maturity, strike, forward, discount_factor and implied_vol. Our time is that of the whole call on a universe of them,
+from a frame and a cold start. QuantLib's is that of HestonModel.calibrate alone, with Levenberg-Marquardt, the
+exponentially fitted engine and errors in implied volatility. Each side's error is the one that it reports.
+"""
+
+import argparse
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import QuantLib as ql
+
+import hestonbatch
+from benchmarks.job import in_own_process, measure
+from hestonbatch._pricing.engine import kernel_build
+from tools.surfaces import universe
+
+COPIES = 20
+TERMS = ["maturity", "strike", "forward", "discount_factor", "implied_vol"]
+
+
+def their_fit(quotes: pl.DataFrame) -> tuple[float, float]:
+    """Seconds and error. Strikes are given as shares of the forward, and maturities to the nearest day."""
+    today = ql.Settings.instance().evaluationDate = ql.Date(18, 12, 2026)
+    curve = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, ql.Actual365Fixed()))
+    variance = quotes["implied_vol"].median() ** 2
+    process = ql.HestonProcess(curve, curve, ql.QuoteHandle(ql.SimpleQuote(1.0)), variance, 2.0, variance, 0.7, -0.5)
+    model = ql.HestonModel(process)
+    engine, helpers = ql.ExponentialFittingHestonEngine(model), []
+    for maturity, strike, forward, _, vol in quotes.select(TERMS).rows():
+        period, quote = ql.Period(max(round(maturity * 365), 1), ql.Days), ql.QuoteHandle(ql.SimpleQuote(vol))
+        kind = ql.BlackCalibrationHelper.ImpliedVolError
+        helpers.append(
+            ql.HestonModelHelper(period, ql.NullCalendar(), 1.0, strike / forward, quote, curve, curve, kind)
+        )
+        helpers[-1].setPricingEngine(engine)
+    start = time.perf_counter()
+    model.calibrate(helpers, ql.LevenbergMarquardt(), ql.EndCriteria(500, 50, 1e-8, 1e-8, 1e-8))
+    return time.perf_counter() - start, float(np.sqrt(np.mean([each.calibrationError() ** 2 for each in helpers])))
+
+
+def against_quantlib(surfaces: dict[str, pl.DataFrame]) -> None:
+    frame = pl.concat(
+        quotes.select(pl.col(TERMS).cast(float), underlying=pl.lit(f"{name} {copy}"))
+        for name, quotes in surfaces.items()
+        for copy in range(COPIES)
+    )
+    hestonbatch.calibrate(frame.head(1000))  # so that no round pays for imports
+    ours, theirs = [], 0.0
+    print(f"{'Surface':24} {'Quotes':>6} {'QuantLib, s':>12} {'Its error':>10} {'Ours':>10}")
+    for name, quotes in surfaces.items():
+        start = time.perf_counter()
+        fits = hestonbatch.calibrate(frame, threads=1)
+        ours.append((time.perf_counter() - start) / COPIES)
+        seconds, error = their_fit(quotes)
+        theirs += seconds
+        own = fits.filter(underlying=f"{name} 0")["rmse_vol"][0]
+        print(f"{name:24} {len(quotes):6} {seconds:12.2f} {error:10.6f} {own:10.6f}")
+    print(f"All: {theirs:.2f} s against our {np.median(ours) * 1e3:.1f} ms, or {theirs / np.median(ours):.0f} times")
+
+
+def recovery() -> None:
+    errors = hestonbatch.calibrate(universe(1000, 8, seed=1)[0]).unique("underlying")["rmse_vol"].fill_null(1)
+    print(f"Of 1,000 noiseless surfaces, {(errors < 1e-6).sum():,} reach 1e-6; the worst error is {errors.max():.1e}")
+
+
+def write_universe(path: Path) -> None:
+    pl.DataFrame(universe(5000, noise=0.02, seed=2)[0]).sample(fraction=1, shuffle=True, seed=0).write_parquet(path)
+
+
+def scale() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        quotes, output = Path(folder, "quotes.parquet"), Path(folder, "market.parquet")
+        in_own_process(write_universe, quotes)
+        for threads in (1, 2):
+            seconds, peak = measure(
+                ["-m", "hestonbatch", "calibrate", quotes, "-o", output, "--threads", threads], output, 2
+            )
+            print(f"5,000 surfaces of 200 quotes in no order, --threads {threads}: {seconds:.1f} s, {peak:.0f} MiB")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("surfaces", nargs="*", type=Path)
+    named = {path.name: pl.read_csv(path, infer_schema_length=None) for path in parser.parse_args().surfaces}
+    print(f"Kernel build: {kernel_build()}")
+    if not named:
+        scale()  # first, while this process is small
+    synthetic = pl.DataFrame(universe(6, noise=0.02)[0]).partition_by("underlying")
+    against_quantlib(named or {quotes["underlying"][0]: quotes for quotes in synthetic})
+    if not named:
+        recovery()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""`calibrate`: quotes to a market file."""

@@ -1,0 +1,132 @@
+"""From quotes as they are given to volatilities that can be fitted, or to the reasons why not."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hestonbatch._commands.calibrate.gathering import NUMBERS
+from hestonbatch._declarations.inputs import CALL, PUT, QUOTE_INPUTS
+from hestonbatch._pricing.black import implied_vols
+from hestonbatch._pricing.early_exercise import european_vols
+from hestonbatch._pricing.groups import Grouped, Indices, firsts_of
+from hestonbatch._pricing.parity import Pairs, from_parity
+from hestonbatch._pricing.rows import Codes, Floats, Mask, Messages
+from hestonbatch._tables import arrow
+
+IN_THE_MONEY = "in the money: the other side is used"
+NO_FORWARD = "no forward: no strike of this expiry has both a call and a put; give forward, or spot and rate"
+_MOST_LOG_MONEYNESS = 20
+
+
+class Expiries(NamedTuple):
+    """Those that have a forward, sorted."""
+
+    surface: Indices
+    maturity: Floats
+    forward: Floats
+    discount: Floats
+
+
+class Cleaned(NamedTuple):
+    batch: pa.RecordBatch
+    """The same quotes in an order of their own, which the arrays follow."""
+    surface: Indices
+    """From 0."""
+    numbers: dict[str, Floats]
+    """With `forward`, `discount_factor` and `implied_vol` filled in."""
+    types: Codes
+    reasons: Messages
+    expiries: Expiries
+    american: set[int]
+    """The surfaces whose puts show a premium for early exercise, which is taken off."""
+
+
+@np.errstate(all="ignore")
+def clean(batch: pa.RecordBatch, reason_by_surface: dict[int, str]) -> Cleaned:
+    """The batch holds whole surfaces, numbered without a gap. The order of its rows has no effect."""
+    keys = ["surface", "maturity", "root", "strike", "type", *NUMBERS[2:], "reason"]
+    batch = batch.take(pc.sort_indices(batch, [(name, "ascending") for name in keys]))
+    numbers = {name: arrow.view(batch[name], np.float64) for name in NUMBERS}
+    surface, types = arrow.view(batch["surface"], np.int64), arrow.view(batch["type"], np.int8)
+    reasons, roots = Messages(len(batch)), arrow.distinct(batch["root"])[0]
+    for number, reason in reason_by_surface.items():
+        reasons.add(np.arange(*np.searchsorted(surface, (number, number + 1))), reason)
+    arrow.reject_with(batch["reason"], reasons)
+    surface, maturity, strike = surface - surface[0], numbers["maturity"], numbers["strike"]
+
+    starts = firsts_of(surface, maturity, roots)
+    series = Grouped(starts.cumsum() - 1, int(starts.sum()))
+    kept = np.flatnonzero(~reasons.mask)
+    is_repeat = ~firsts_of(series.of_row[kept], types[kept], *(numbers[name][kept] for name in NUMBERS[1:-1]))
+    reasons.add(kept[is_repeat], "duplicate")
+
+    price = np.where(np.isnan(numbers["bid"]), numbers["price"], (numbers["bid"] + numbers["ask"]) / 2)
+    is_priced, kept = ~np.isnan(price), np.flatnonzero(~reasons.mask)
+    forward, discount = numbers["forward"], numbers["discount_factor"]
+    shares = np.zeros(series.count)
+    if is_priced[kept].any() and np.isnan(forward[kept] + discount[kept]).any():
+        pairs = _pairs(series, types, numbers, price, kept)
+        known = series.where(kept).median(discount[kept])
+        forwards, discounts, _, shares = from_parity(pairs, surface[starts], maturity[starts], known)
+        forward = np.where(np.isnan(forward), forwards[series.of_row], forward)
+        discount = np.where(np.isnan(discount), discounts[series.of_row], discount)
+    discount = np.where(np.isnan(discount) & ~is_priced & ~np.isnan(forward), 1.0, discount)
+    reasons.add(np.flatnonzero(np.isnan(forward)), NO_FORWARD)
+    expiries, published = _expiries(surface, maturity, series, forward, discount, ~reasons.mask)
+
+    reasons.add(
+        np.flatnonzero(_has_better_side(series, types, strike, forward, is_priced, ~reasons.mask)), IN_THE_MONEY
+    )
+    vols = np.where(
+        is_priced, implied_vols(types == CALL, price / discount, forward, strike, maturity), numbers["implied_vol"]
+    )
+    american = shares[series.of_row]
+    if len(puts := np.flatnonzero((american > 0) & (types == PUT))):
+        vols[puts] = european_vols(*(each[puts] for each in (price, forward, discount, strike, maturity, american)))
+    limits = QUOTE_INPUTS["implied_vol"].limits
+    assert limits
+    is_within = (vols >= limits.low) & (vols <= limits.high)
+    reasons.add(np.flatnonzero(~is_within), "out of bounds: no volatility from 0.001 to 20 gives this price")
+    is_remote = ~(abs(np.log(forward / strike)) < _MOST_LOG_MONEYNESS) | (maturity > 1000)
+    reasons.add(np.flatnonzero(is_remote), "out of bounds: the strike or the maturity is too remote")
+    # The market file has one forward for an expiry, so that is the one that every root is fitted with.
+    forward = np.where(np.isnan(numbers["forward"]) & ~np.isnan(published), published, forward)
+    numbers |= {"forward": forward, "discount_factor": discount, "implied_vol": vols, "price": price}
+    return Cleaned(batch, surface, numbers, types, reasons, expiries, set(surface[starts][shares > 0].tolist()))
+
+
+def _pairs(series: Grouped, types: Codes, numbers: dict[str, Floats], price: Floats, kept: Indices) -> Pairs:
+    put, call, strike, spread = kept[:-1], kept[1:], numbers["strike"], numbers["ask"] - numbers["bid"]
+    is_pair = (types[put] == PUT) & (types[call] == CALL) & (strike[put] == strike[call])
+    is_pair &= series.of_row[put] == series.of_row[call]
+    put, call = put[is_pair], call[is_pair]
+    return Pairs(series.of_row[put], strike[put], price[call], price[put], np.hypot(spread[call], spread[put]))
+
+
+def _expiries(
+    surface: Indices, maturity: Floats, series: Grouped, forward: Floats, discount: Floats, is_sound: Mask
+) -> tuple[Expiries, Floats]:
+    """Each takes the forward of its root that has the most quotes. Also each row's expiry's forward."""
+    starts = firsts_of(surface, maturity)
+    expiries = Grouped(starts.cumsum() - 1, int(starts.sum()))
+    owners = Grouped(expiries.of_row[firsts_of(series.of_row)], expiries.count)
+    is_chosen = is_sound & (owners.ranks(-series.sum(is_sound)) == 0)[series.of_row]
+    forwards, discounts = (expiries.where(is_chosen).median(each[is_chosen]) for each in (forward, discount))
+    has_one = ~np.isnan(forwards)
+    found = Expiries(surface[starts][has_one], maturity[starts][has_one], forwards[has_one], discounts[has_one])
+    return found, forwards[expiries.of_row]
+
+
+def _has_better_side(
+    series: Grouped, types: Codes, strike: Floats, forward: Floats, is_priced: Mask, is_sound: Mask
+) -> Mask:
+    """In the money, a price gives way if its series has the other type at all, and a volatility if its strike has."""
+    is_priced = series.sum(is_priced)[series.of_row] > 0
+    starts = firsts_of(series.of_row, np.where(is_priced, 0, strike))
+    rivals = Grouped(starts.cumsum() - 1, int(starts.sum()))
+    counted = is_sound | is_priced
+    calls, puts = (rivals.sum((types == kind) & counted)[rivals.of_row] > 0 for kind in (CALL, PUT))
+    gives_way: Mask = np.where(strike >= forward, (types == PUT) & calls, (types == CALL) & puts)
+    return gives_way

@@ -1,0 +1,137 @@
+"""Raw chains: their layouts, their cleaning, and parity."""
+
+import numpy as np
+import polars as pl
+import pytest
+import QuantLib as ql
+from pytest import approx
+
+import hestonbatch as hb
+from tests.calibrate.quotes import MODEL, RATE, SPOT, TODAY, YIELD, chain, model_of, spreads
+
+c = pl.col
+
+
+def calibrated(quotes, folder, **options):
+    market = hb.calibrate(quotes, valuation_date=TODAY, residuals=folder / "residuals.parquet", **options)
+    return market, pl.read_parquet(folder / "residuals.parquet")
+
+
+def assert_true_market(market, rel=1e-5):
+    assert model_of(market) == approx(MODEL, rel=100 * rel)
+    assert market["forward"].to_numpy() == approx(SPOT * np.exp((RATE - YIELD) * market["tenor"].to_numpy()), rel=rel)
+    assert market["discount_factor"].to_numpy() == approx(np.exp(-RATE * market["tenor"].to_numpy()), rel=rel)
+
+
+def symbols(root):
+    strike = (c("strike") * 1000).round().cast(int).cast(str).str.zfill(8)
+    return root + c("expiry").dt.strftime("%y%m%d") + c("option_type").str.slice(0, 1).str.to_uppercase() + strike
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Expiration Date,Calls,Bid,Ask,Strike,Puts,Bid,Ask",
+        "expiry,,bid,ask,strike,,bid.1,ask.1",
+        "expiry,call_symbol,call_bid,call_ask,strike,put_symbol,put_bid,put_ask",
+        "[EXPIRY],[C_X],[C_BID],[C_ASK],[STRIKE],[P_X],[P_BID],[P_ASK]",
+        "Expiry,a,Bid (Call),Ask (Call),Strike,b,Bid (Put),Ask (Put)",
+    ],
+)
+def test_calls_beside_puts(tmp_path, header):
+    calls, puts = spreads().with_columns(symbol=symbols("SPX")).partition_by("option_type")
+    rows = zip(
+        calls.select("expiry", "symbol", "bid", "ask", "strike").rows(),
+        puts.select("symbol", "bid", "ask").rows(),
+        strict=True,
+    )
+    lines = ["An index,Last: 100", header, *(",".join(map(str, left + right)) for left, right in rows)]
+    (tmp_path / "chain.csv").write_text("\n".join(lines) + "\n")
+    market, residuals = calibrated(tmp_path / "chain.csv", tmp_path)
+    assert_true_market(market)
+    assert residuals.select("row", "option_type").rows()[:3] == [(1, "call"), (1, "put"), (2, "call")]
+
+
+def test_each_bad_quote_has_its_reason(tmp_path):
+    good = spreads()
+    put = good.filter(option_type="put").head(1)
+    bad = {
+        "duplicate": put,
+        "crossed": put.with_columns(bid=2.0, ask=1.0),
+        "zero bid": put.with_columns(bid=0.0),
+        "expired": put.with_columns(expiry=TODAY),
+        "out of bounds": put.with_columns(strike=50.0, bid=60.0, ask=61.0),
+        "no forward": put.with_columns(expiry=c("expiry").dt.offset_by("1d")),
+        "ask is missing": put.with_columns(ask=pl.lit(None, float)),
+    }
+    market, residuals = calibrated(pl.concat([good, *bad.values()]), tmp_path)
+    assert_true_market(market)
+    assert [reason[: len(words)] for reason, words in zip(residuals["reason"][len(good) :], bad, strict=True)] == list(
+        bad
+    )
+    used = residuals.filter(c("reason").is_null())
+    assert used.select(((c("strike") >= c("forward")) == (c("option_type") == "call")).all()).item()
+    assert market.select("quotes", "quotes_dropped").row(0) == (75, 75 + len(bad))
+
+
+def test_stale_quotes_do_not_move_parity(tmp_path):
+    is_stale = (c("option_type") == "call") & (c("strike") < 99) & (pl.int_range(pl.len()) % 8 == 0)
+    assert_true_market(calibrated(spreads().with_columns(c("bid", "ask") + 3 * is_stale), tmp_path)[0])
+
+
+def test_two_roots_on_one_date_keep_their_own_parity(tmp_path):
+    other = spreads(days=(91,), dividend_yield=0.055).head(24)
+    quotes = pl.concat(
+        each.select("bid", "ask", symbol=symbols(root)) for root, each in [("SPXW", spreads()), ("SPX", other)]
+    )
+    market, residuals = calibrated(quotes, tmp_path)
+    assert market["forward"][1] == approx(SPOT * np.exp((RATE - YIELD) * 91 / 365), rel=1e-6)
+    truth = chain(days=(91,), dividend_yield=0.055).head(24)["implied_vol"]
+    assert residuals.filter(root="SPX")["market_vol"].to_list() == approx(truth.to_list(), abs=1e-4)
+
+
+@pytest.mark.parametrize("constants", [{}, {"spot": SPOT}, {"spot": SPOT, "rate": RATE, "dividend_yield": YIELD}])
+def test_run_gives_back_the_model_volatilities(tmp_path, constants):
+    quotes = spreads().with_columns(c("bid", "ask") * (1 + 0.01 * c("strike").sin()))
+    market, residuals = calibrated(quotes, tmp_path, constants=constants)
+    assert ("spot" in market.columns) == bool(constants)
+    priced = hb.price(quotes, market=market, valuation_date=TODAY, greeks=True, strict=True)
+    used = residuals["reason"].is_null()
+    assert priced["implied_vol"].filter(used).to_list() == approx(
+        residuals["model_vol"].filter(used).to_list(), abs=1e-9
+    )
+
+
+def test_prices_rule_over_volatilities_only_without_a_forward(tmp_path):
+    quotes = chain().drop("maturity").with_columns(c("implied_vol") * 1.1)
+    assert_true_market(calibrated(quotes.drop("forward", "discount_factor"), tmp_path)[0])
+    assert model_of(calibrated(quotes, tmp_path)[0])["v0"] == approx(1.21 * MODEL["v0"], rel=0.03)
+
+
+def test_american_puts_are_allowed_for(tmp_path):
+    today = ql.Settings.instance().evaluationDate = ql.Date.from_date(TODAY)
+    rates = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.05, ql.Actual365Fixed()))
+    vols = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.4, ql.Actual365Fixed()))
+    engine = ql.QdFpAmericanEngine(ql.BlackScholesProcess(ql.QuoteHandle(ql.SimpleQuote(SPOT)), rates, vols))
+
+    def american(kind, strike, expiry):
+        payoff = ql.PlainVanillaPayoff(ql.Option.Call if kind == "call" else ql.Option.Put, strike)
+        option = ql.VanillaOption(payoff, ql.AmericanExercise(today, ql.Date.from_date(expiry)))
+        option.setPricingEngine(engine)
+        return option.NPV()
+
+    terms = chain().select("option_type", "strike", "expiry")
+    market, residuals = calibrated(
+        terms.with_columns(price=pl.Series(american(*row) for row in terms.rows())), tmp_path
+    )
+    assert "American" in market["message"][0]
+    # Taken as European, the last forward would be 3% too low.
+    assert market["forward"].to_numpy() == approx(SPOT * np.exp(0.05 * market["tenor"].to_numpy()), rel=0.005)
+    assert residuals.filter(c("reason").is_null())["market_vol"].to_numpy() == approx(0.4, abs=0.01)
+
+
+def test_cash_dividends_are_not_counted_twice_in_silence(tmp_path):
+    hb.calibrate(spreads(), valuation_date=TODAY, constants={"spot": SPOT}, output=tmp_path / "m.parquet")
+    dividends = pl.DataFrame({"underlying": "ACME", "ex_date": "2027-01-05", "amount": [1.0]})
+    with pytest.raises(hb.InputError, match="count twice"):
+        hb.price(spreads(), market=tmp_path / "m.parquet", dividends=dividends, valuation_date=TODAY, strict=True)
