@@ -7,10 +7,14 @@ positions.csv      300 positions as a desk exports them: tickers, expiry dates, 
 market.csv         spots, rate and dividend curves and model parameters for positions.csv
 ladder.csv         scenarios: a grid of spot and volatility shocks, the same for every underlying
 daily_moves.csv    scenarios: 250 days of correlated, fat-tailed moves in each underlying
+desk/              market data in several files
+nights/            two days of quotes and positions
 """
 
 import csv
+import shutil
 import sys
+from collections.abc import Iterator
 from datetime import date, timedelta
 from pathlib import Path
 from typing import NamedTuple
@@ -18,6 +22,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+
+import hestonbatch
 
 VALUATION_DATE = date(2026, 12, 18)
 SEED = 20261218
@@ -238,12 +244,66 @@ def write_csv(path: Path, rows: list[dict]) -> None:
         writer.writerows(rows)
 
 
+def write_nights(folder: Path) -> None:
+    """Two days of raw quotes and positions. The markets move, and positions come, go, change and expire."""
+    book, random = trades(320), np.random.default_rng([SEED, 2])
+    for back in (1, 0):
+        day = VALUATION_DATE - timedelta(back)
+        (folder / str(day)).mkdir(parents=True, exist_ok=True)
+        rows = [
+            {name: trade[name] for name in ("trade_id", "desk")}
+            | {"underlying": trade["underlying"].name}
+            | {name: trade[name] for name in ("option_type", "strike", "expiry", "quantity")}
+            | {name: getattr(trade["underlying"], name) for name in ("multiplier", "currency")}
+            for trade in (book[:310] if back else book[5:])
+        ]
+        for row in rows:
+            row["quantity"] *= 2 if not back and row["trade_id"].endswith("77") else 1
+            row["expiry"] = VALUATION_DATE - timedelta(1) if row["trade_id"].endswith("50") else row["expiry"]
+        write_csv(folder / str(day) / "positions.csv", rows)
+        write_csv(
+            folder / str(day) / "quotes.csv", [row for each in UNDERLYINGS for row in chain(each, day, back, random)]
+        )
+        rates = {"EUR": (1.08, 1.0765), "JPY": (0.0065, 0.00652)}
+        write_csv(folder / str(day) / "fx.csv", [{"currency": name, "fx_rate": x[back]} for name, x in rates.items()])
+    shutil.copyfile(folder.parent / "desk" / "returns.csv", folder / "scenarios.csv")
+
+
+def chain(underlying: Underlying, day: date, back: int, random: np.random.Generator) -> Iterator[dict]:
+    """Calls on the left and puts on the right, at the model's prices with a little noise, in whole ticks."""
+    spot = round(underlying.spot * np.exp(back * random.normal(0.004, 0.008)), 2)
+    model = {name: getattr(underlying, name) for name in ("v0", "kappa", "theta", "sigma", "rho", "dividend_yield")}
+    model["v0"] *= np.exp(back * random.normal(-0.04, 0.03))
+    for months in (1, 2, 3, 6, 12, 24, 36):
+        maturity = (third_friday(months) - day).days / 365
+        levels = underlying.spot * np.exp(np.linspace(-2, 1.5, 12) * np.sqrt(underlying.theta * maturity))
+        strikes = np.unique(np.round(levels / underlying.strike_step)) * underlying.strike_step
+        rate = np.interp(maturity, TENORS, ZERO_RATES[underlying.currency])
+        prices = hestonbatch.price_arrays(
+            option_type=[["call"], ["put"]], strike=strikes, maturity=maturity, spot=spot, rate=rate, **model
+        ).price
+        half = 0.02 + 0.01 * prices.min(axis=0)
+        middle = prices + half * random.normal(0, 0.3, prices.shape)
+        for strike, bids, asks in zip(strikes, np.maximum(middle - half, 0).T, (middle + half).T, strict=True):
+            yield {
+                "underlying": underlying.name,
+                "underlying_price": spot,
+                "expiry": third_friday(months),
+                "call_bid": f"{bids[0]:.2f}",
+                "call_ask": f"{asks[0]:.2f}",
+                "strike": f"{strike:g}",
+                "put_bid": f"{bids[1]:.2f}",
+                "put_ask": f"{asks[1]:.2f}",
+            }
+
+
 def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     write_portfolio(folder / "portfolio.parquet")
     write_positions(folder / "positions.csv")
     write_market(folder / "market.csv")
     write_desk_files(folder / "desk")
+    write_nights(folder / "nights")
     write_ladder(folder / "ladder.csv")
     write_daily_moves(folder / "daily_moves.csv")
 

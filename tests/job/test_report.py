@@ -1,8 +1,5 @@
 """The report: what it says, its size, and how a real browser takes it."""
 
-import html
-import json
-import os
 import re
 
 import pyarrow as pa
@@ -10,37 +7,8 @@ import pytest
 
 import hestonbatch
 from hestonbatch._job.report.charts import compact
+from tests.job.browser import ATTACK, in_browser, needs_chromium
 from tests.job.support import book, lewis_book, write
-from tools import chromium
-
-ATTACK = "</title></svg><img src=x onerror=alert(1)><script>alert(1)</script>\"'&amp;"
-
-# Loads the report, untouched, in a frame of each width, and describes what the browser made of it.
-INSPECTOR = """<!doctype html><body><pre id="found"></pre>
-<iframe src="report.html" width="1200" height="900"></iframe>
-<iframe src="report.html" width="390" height="900"></iframe>
-<script>
-onload = () => { found.textContent = JSON.stringify([...document.querySelectorAll("iframe")].map(frame => {
-  const page = frame.contentDocument, all = selector => [...page.querySelectorAll(selector)];
-  const inside = (mark, chart) => mark.left >= chart.left - 1 && mark.right <= chart.right + 1
-                               && mark.top >= chart.top - 1 && mark.bottom <= chart.bottom + 1;
-  return {
-    text: page.body.innerText,
-    active: all("script, img, link, iframe, object, a, [onerror], [src], [href]").length,
-    fetched: frame.contentWindow.performance.getEntriesByType("resource").length,
-    sideways: page.documentElement.scrollWidth - page.documentElement.clientWidth,
-    styled: frame.contentWindow.getComputedStyle(page.querySelector("#verdict")).borderLeftWidth,
-    sections: all("section").map(section => section.id),
-    charts: all("svg").map(chart => chart.getBoundingClientRect().height),
-    cut: all("svg rect, svg text").filter(m => !inside(m.getBoundingClientRect(),
-                                                       m.ownerSVGElement.getBoundingClientRect())).length,
-  };
-})); };
-</script>"""
-
-needs_chromium = pytest.mark.skipif(
-    not chromium.find() and os.environ.get("CI") != "true", reason="Chromium is not installed"
-)
 
 
 def report_of(table, folder, name="book.parquet", **options):
@@ -48,17 +16,11 @@ def report_of(table, folder, name="book.parquet", **options):
     return (folder / "report.html").read_text()
 
 
-def in_browser(folder):
-    (folder / "inspector.html").write_text(INSPECTOR)
-    done = chromium.open_page(folder / "inspector.html", "--allow-file-access-from-files", "--dump-dom")
-    return json.loads(html.unescape(re.search(r'<pre id="found">(.*?)</pre>', done.stdout, re.DOTALL)[1]))
-
-
 @needs_chromium
 def test_a_browser_shows_every_section_and_chart(tmp_path):
     report_of(book(2000, faults=True), tmp_path, greeks=True)
     for view in in_browser(tmp_path):
-        assert view["sections"] == ["worth", "attention", "risk", "quadrature", "details"]
+        assert view["sections"] == ["attention", "worth", "risk", "quadrature", "details"]
         assert len(view["charts"]) == 3 * 6 + 4
         assert min(view["charts"]) > 10
         assert (view["active"], view["fetched"], view["sideways"], view["cut"], view["styled"]) == (0, 0, 0, 0, "4px")

@@ -171,3 +171,17 @@ def test_compare_takes_it_all():
     dividends = frame("underlying,ex_date,amount", "ACME,2027-02-01,1")
     found = hestonbatch.compare(BOTH, market=[MARKET, HISTORY], dividends=dividends, valuation_date="2026-12-17")
     assert (found.counts["compared"], found.disagreeing) == (2, 0)
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        (["RIC,spot", "ZZZ,1300"], "spot applies to every position"),
+        (["tenor,rate", "30,0.03", "90,0.05"], "tenor=1/365"),
+        (["date,rate", f"{TODAY},0.03", "2028-12-18,0.06"], "read as a history"),
+        (["3M,1Y", "0.03,0.O5"], "0.O5"),
+    ],
+)
+def test_a_file_that_may_be_misread_is_named(rows, words):
+    with pytest.raises(InputError, match=words):
+        hestonbatch.price(BOTH, market=[MARKET, frame(*rows)], valuation_date=TODAY, strict=True)

@@ -167,3 +167,24 @@ def test_the_taylor_switch_depends_on_the_variance(build):
 def test_risk_premium(build, premium):
     row = USUAL | {"vol_risk_premium": premium}
     assert abs(price_arrays(**row).price - float(reference.price(**row))) < TOLERANCE * draws.scale(row)
+
+
+@pytest.mark.parametrize("strike", [20, 45, 140, 200])
+def test_a_tiny_price_is_right_to_its_own_size(strike):
+    row = {"option_type": "call" if strike > 100 else "put", "spot": 100, "strike": strike, "maturity": 0.03}
+    row |= {"rate": 0.02, "dividend_yield": 0, "v0": 0.04, "kappa": 2, "theta": 0.05, "sigma": 0.9, "rho": -0.4}
+    found = price_arrays(**row, relative_tolerance=1e-10, greeks=True)
+    truth = reference.price(**row)
+    assert (found.status, truth < 1e-8) == ("ok", True)
+    assert abs(found.price - truth) <= found.error_estimate <= 1e-10 * truth
+    assert 0.1 < found.implied_vol < 2
+
+
+def test_only_rows_that_need_the_relative_tolerance_pay_for_it():
+    rows = {"option_type": "call", "spot": 100, "strike": [90, 100, 150, 1e9], "maturity": 0.03, "rate": 0.02}
+    rows |= {"v0": 0.04, "kappa": 2, "theta": 0.05, "sigma": 0.3, "rho": -0.4}
+    plain, relative = price_arrays(**rows), price_arrays(**rows, relative_tolerance=1e-9)
+    assert (relative.evaluations == plain.evaluations).tolist() == [True, True, False, False]
+    assert relative.price[:2].tolist() == plain.price[:2].tolist()
+    assert relative.status.tolist() == ["ok", "ok", "ok", "inaccurate"]  # the last is below floating point
+    assert "relative tolerance" in relative.message[3]

@@ -68,7 +68,7 @@ class Binding(ABC):
                 self._add(name, Extra(text))
 
         self._priced_before = _RESULTS.issubset(source.schema.names)
-        mapping = {ours: self._present_name(theirs) for ours, theirs in options.columns.items()}
+        mapping = {ours: self._present_name(theirs) for ours, theirs in self._mapping().items()}
         index = range(self.width - source.index_columns, self.width)
         self._headers = Headers(source.name, list(self.names), self.vocabulary, mapping, self._fits, index)
         self.notes = Notes(warnings=list(source.warnings), doubts=list(source.doubts))
@@ -126,6 +126,9 @@ class Binding(ABC):
     @abstractmethod
     def _bind_all(self) -> None:
         """Every input but the symbol."""
+
+    def _mapping(self) -> Mapping[str, str]:
+        return self._options.columns
 
     def _was_scaled(self, name: str) -> bool:
         """Whether a priced file's column is one that we derived, which must not be scaled a second time."""

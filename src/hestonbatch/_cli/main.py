@@ -14,6 +14,7 @@ from hestonbatch._cli.console import printable, say
 from hestonbatch._cli.flags import add_flags, spread_pairs
 from hestonbatch._commands.calibrate.options import CalibrateOptions
 from hestonbatch._commands.compare.options import CompareOptions
+from hestonbatch._commands.explain.options import ExplainOptions
 from hestonbatch._commands.run.options import RunOptions
 from hestonbatch._commands.stress.options import StressOptions
 from hestonbatch._declarations.option import Options
@@ -46,6 +47,7 @@ COMMANDS = {
     "run": Command(RunOptions, "price a book"),
     "compare": Command(CompareOptions, "check a book's prices by a second method", "some prices disagree"),
     "stress": Command(StressOptions, "reprice a book under scenarios"),
+    "explain": Command(ExplainOptions, "say why a book's value moved", "some positions are unpriced or inaccurate"),
 }
 
 

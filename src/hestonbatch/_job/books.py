@@ -93,9 +93,12 @@ class Books:
         greeks: bool = False,
         by: Collection[str] = (),
         binding: type[Binding] = BookBinding,
+        dataset: Dataset | None = None,
     ) -> None:
-        """Of a frame, only the inputs, the columns to group `by` and the IDs are read."""
-        dataset, market = job.dataset, load_market(options)
+        """Of a frame, only the inputs, the columns to group `by` and the IDs are read. `dataset` is by default the
+        job's.
+        """
+        dataset, market = dataset or job.dataset, load_market(options)
         job.stamp["market_fingerprint"] = market and market.fingerprint
         self.parts, self.reader = dataset.parts, Reader(options, market, greeks, job.options.chunk_rows, binding)
         self.layouts: list[tuple[Part, Plan]] = []
@@ -132,8 +135,11 @@ class Books:
     def already_open(self, part: Part) -> Book | None:
         return self._open.pop(part.index, None)
 
+    def opened(self, part: Part) -> Book:
+        return self._open.get(part.index) or self.reader.open(part)
+
     def __iter__(self) -> Iterator[tuple[Part, Book]]:
-        return ((part, self._open.get(part.index) or self.reader.open(part)) for part in self.parts)
+        return ((part, self.opened(part)) for part in self.parts)
 
     def chunks(self) -> Iterator[tuple[Part, Plan, Chunk]]:
         return ((part, book.plan, chunk) for part, book in self for chunk in self.reader.chunks(part, book))

@@ -71,7 +71,7 @@ def make_grouping(by: Sequence[str], layouts: Sequence[tuple[Part, Plan]], reser
             if place is None:
                 lacking.append(plan.source)
                 continue
-            kind = _key_type(plan.table_schema.field(place).type) if isinstance(place, int) else pa.string()
+            kind = key_type(plan.table_schema.field(place).type) if isinstance(place, int) else pa.string()
             if pa.types.is_nested(kind) or isinstance(kind, pa.BaseExtensionType):
                 raise InputError(f"{plan.source}: cannot group by {name!r}, which is of type {kind}")
             holders.append((plan.source, pa.field(written, kind)))
@@ -107,7 +107,7 @@ def _find(name: str, plan: Plan, constants: Constants) -> int | str | None:
     return None
 
 
-def _key_type(kind: pa.DataType) -> pa.DataType:
+def key_type(kind: pa.DataType) -> pa.DataType:
     kind = arrow.value_type(kind)
     if kind in (pa.large_string(), pa.string_view()):
         return pa.string()

@@ -79,6 +79,7 @@ class Job:
                 )
         if default and OUTPUT not in written:
             written[OUTPUT] = self.dataset.beside(default.tag, folder=as_folder)
+        self._written = dict(written)
         check_outputs(self.dataset, declared[source].values.reads or "", read, written)
 
         # Every output is claimed first, so that a mistyped path does not fail the job at its end.
@@ -88,6 +89,13 @@ class Job:
         self.files = {role: stack.enter_context(StagedFile(written[role])) for role in in_order}
         self.stamp: dict[str, Any] = {"options": options.describe(Recorded.IN_OUTPUT)}
         """What each parquet output records of how it was made."""
+
+    def other_dataset(self, name: str) -> Dataset:
+        """The files of a second option that gives rows."""
+        dataset = find_parts(vars(self.options)[name], [x for role, x in self._written.items() if role != OUTPUT])
+        check_outputs(dataset, self.options.declared()[name].values.reads or "", [], self._written)
+        self.notes.warnings.extend(dataset.warnings)
+        return dataset
 
     def tell(self) -> None:
         """Tell the user of the warnings and doubts that are new."""

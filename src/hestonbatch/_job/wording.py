@@ -1,6 +1,7 @@
 """Numbers and facts in words, the same on the terminal and in reports. Importing this costs nothing."""
 
 import math
+from collections.abc import Mapping
 
 from hestonbatch._job.summary import Inputs, PricedSummary, Row
 
@@ -17,6 +18,10 @@ def amount(number: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def group_name(group: Mapping[str, str | None]) -> str:
+    return " / ".join(NOT_GIVEN if value is None else value for value in group.values())
 
 
 def place(row: Row, parts: int) -> str:

@@ -57,7 +57,18 @@ def _factor(option: str, name: str, given: object) -> float:
     raise refusal(f"{option} {name}", "a number other than 0, like 0.01 or 1/365", given)
 
 
-class InputOptions(TextOptions):
+class ColumnOptions(TextOptions):
+    """the inputs"""
+
+    columns: Option[Mapping[str, str] | None, Mapping[str, str]] = Option(
+        pairs("OURS=THEIRS", "strike=K", _COLUMNS, lambda option, ours, theirs: str(theirs)),
+        "take an input from your column of another name",
+        default=None,
+        flag="--column",
+    )
+
+
+class InputOptions(ColumnOptions):
     """the inputs"""
 
     market: Option[Any, Any] = Option(
@@ -77,12 +88,6 @@ class InputOptions(TextOptions):
     )
     valuation_date: Option[date | str | None, date | None] = Option(
         _DATE, "the date or time from which each expiry is counted", default=None
-    )
-    columns: Option[Mapping[str, str] | None, Mapping[str, str]] = Option(
-        pairs("OURS=THEIRS", "strike=K", _COLUMNS, lambda option, ours, theirs: str(theirs)),
-        "take an input from your column of another name",
-        default=None,
-        flag="--column",
     )
     constants: Option[Mapping[str, Any] | None, Mapping[str, str | float]] = Option(
         pairs("NAME=VALUE", "multiplier=100", BOOK_INPUTS, _constant),

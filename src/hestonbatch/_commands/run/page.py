@@ -24,8 +24,8 @@ def run_page(summary: RunSummary, sums: Totals) -> str:
         _verdict(summary),
         [(name.capitalize(), f"{rows:,}") for name, rows in counts],
         [
-            _worth(summary, sums),
             _attention(summary),
+            _worth(summary, sums),
             listed("warnings", "Warnings", summary.other_warnings),
             _risk(summary, sums),
             _quadrature(summary, sums),
@@ -41,7 +41,10 @@ def _verdict(summary: RunSummary) -> str:
         return "The run finished. Every row is priced within the tolerance, or has expired."
     problems = {"invalid": "without a price", "inaccurate": "priced outside the tolerance"}
     found = [f"{counted(n, 'row')} {words}" for name, words in problems.items() if (n := summary.status_counts[name])]
-    return f"The run finished, but needs attention: {' and '.join(found)}."
+    return (
+        f"The run finished, but needs attention: {' and '.join(found)}. The totals cannot be relied on until the rows "
+        f"listed below are mended, and the book is run again."
+    )
 
 
 def _measures(summary: RunSummary) -> dict[str, str]:

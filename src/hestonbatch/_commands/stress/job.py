@@ -131,7 +131,12 @@ def _stress(options: StressOptions, default: Default | None) -> tuple[Result, St
                 math.fsum(base_values * exchange.today(currencies)),
             )
             whole = risks.of_book(
-                options.base_currency, worth, in_base, by_currency.unpriced.sum(axis=1), converted.base_currency_pnl
+                options.base_currency,
+                worth,
+                in_base,
+                by_currency.unpriced.sum(axis=1),
+                keys,
+                converted.base_currency_pnl,
             )
             pnl = np.column_stack([pnl, in_base])
         schema = pa.schema([_SCENARIO, *grouping.key_fields, *results])

@@ -30,6 +30,10 @@ class Tail:
         total = sum(map(Fraction, worse), (self.size - len(worse)) * Fraction(at_risk))
         return at_risk, float(total / self.size)
 
+    def weights(self) -> list[float]:
+        """Of the worst scenarios in the expected shortfall."""
+        return [float(1 / self.size)] * (self.rank - 1) + [float(1 - (self.rank - 1) / self.size)]
+
     def convention(self) -> str:
         tail = f"of the worst {float(self.size):,.10g} of them" if self.size > 1 else "in the worst of them"
         return (

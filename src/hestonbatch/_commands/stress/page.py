@@ -3,11 +3,11 @@
 import numpy as np
 
 from hestonbatch._commands.stress.summary import CurrencyRisk, StressSummary
-from hestonbatch._commands.stress.wording import all_risks, attention, clipping, group_name, overview, with_a_price
+from hestonbatch._commands.stress.wording import all_risks, attention, clipping, group_rows, overview, with_a_price
 from hestonbatch._job.report.charts import bars, compact, histogram, round_step
 from hestonbatch._job.report.html import Html, element, figure, grid, note, section, table
 from hestonbatch._job.report.layout import job_page, listed
-from hestonbatch._job.wording import amount
+from hestonbatch._job.wording import amount, group_name
 from hestonbatch._pricing.rows import Floats
 
 _MOST_CURRENCIES = 40
@@ -20,7 +20,7 @@ def stress_page(summary: StressSummary, pnl: Floats) -> str:
     """`pnl` is by scenario and currency, in the summary's order, and then for the whole book."""
     tail, shown = summary.tail, with_a_price(summary)
     column = {risk.currency: at - bool(summary.risk_in_base_currency) for at, risk in enumerate(all_risks(summary))}
-    advice = "" if summary.options["by"] else "; give --by to see the largest losses by group"
+    advice = "" if summary.options["by"] else "; give --by to see the risk by group"
     return job_page(
         summary,
         "Stress test of",
@@ -33,8 +33,8 @@ def stress_page(summary: StressSummary, pnl: Floats) -> str:
             ("Shocks clipped", f"{sum(summary.clipped.values()):,}"),
         ],
         [
-            _overview(summary),
             listed("attention", "Positions left out", attention(summary)),
+            _overview(summary),
             listed("warnings", "Warnings", clipping(summary) + summary.other_warnings),
             *(
                 _currency(at, risk, pnl[:, column[risk.currency]])
@@ -53,7 +53,10 @@ def _verdict(summary: StressSummary) -> str:
     if not summary.rows:
         return "The stress test finished, but the book is empty."
     if summary.exit_code:
-        return "The stress test finished, but some positions have no ok price and are left out of the P&L."
+        return (
+            "The stress test finished, but some positions have no ok price and are left out of the P&L. The risk may "
+            "be understated: mend the positions listed below, and run it again."
+        )
     return "The stress test finished. Every position is priced within the tolerance in every scenario, or has expired."
 
 
@@ -99,10 +102,23 @@ def _groups(risk: CurrencyRisk) -> list[Html]:
         return []
     headings = [" / ".join(risk.largest_losses[0].group), "Its worst scenario", "P&L there"]
     rows = [
-        [group_name(loss), loss.scenario, amount(loss.pnl), amount(loss.pnl_in_worst_scenario)]
+        [group_name(loss.group), loss.scenario, amount(loss.pnl), amount(loss.pnl_in_worst_scenario)]
         for loss in risk.largest_losses
     ]
+    (names, *shares), losers = group_rows(risk), risk.worst_scenarios[:_CHARTED_SCENARIOS]
+    worst = [
+        [x.scenario, amount(x.pnl), ", ".join(f"{group_name(y.group)} ({amount(y.pnl)})" for y in x.losers)]
+        for x in losers
+    ]
+    words = "VaR and shortfall are of each group alone. The contributions add up to the shortfall of the whole."
     return [
+        element("h3", "Who holds the risk"),
+        table(names, shares[:_MOST_CURRENCIES], numbers=(1, 2, 3)),
+        note(
+            words + f" The summary file has {len(shares) - _MOST_CURRENCIES:,} more." * (len(shares) > _MOST_CURRENCIES)
+        ),
+        element("h3", "What lost most in the worst scenarios"),
+        table(["Scenario", "P&L", "Largest losses"], worst, numbers=[1]),
         element("h3", "Largest losses by group"),
         table([*headings, f"P&L in {risk.worst_scenarios[0].scenario}"], rows, numbers=(2, 3)),
     ]

@@ -12,11 +12,14 @@ from hestonbatch._commands.stress.measures import Tail
 from hestonbatch._commands.stress.sums import Outcomes
 from hestonbatch._job.exact import Key
 from hestonbatch._job.grouping import labels
+from hestonbatch._job.groups import in_order
 from hestonbatch._job.summary import PricedSummary, Row
 from hestonbatch._pricing.rows import Floats
 from hestonbatch._tables import arrow
 
 MOST_LISTED = 10
+MOST_GROUPS = 10_000
+_MOST_LOSERS = 3
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,24 @@ class Outcome:
     scenario: str
     pnl: float
     unpriced: int
+    losers: list["Loser"]
+    """The groups that lose most in it."""
+
+
+@dataclass(frozen=True)
+class Loser:
+    group: dict[str, str | None]
+    pnl: float
+
+
+@dataclass(frozen=True)
+class GroupRisk:
+    group: dict[str, str | None]
+    value_at_risk: float
+    expected_shortfall: float
+    """These two are of the group alone."""
+    contribution: float
+    """Its mean loss in the scenarios that make up the whole's expected shortfall. They add up to that."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +70,10 @@ class CurrencyRisk:
     expected_shortfall: float
     worst_scenarios: list[Outcome]
     largest_losses: list[GroupLoss]
+    risk_by_group: list[GroupRisk]
+    """The largest contributions first, up to MOST_GROUPS."""
+    other_contributions: float
+    """Of the groups beyond those."""
 
 
 @dataclass(frozen=True)
@@ -104,9 +129,25 @@ class RiskReader:
         return found
 
     def of_book(
-        self, currency: str, worth: float, pnl: Floats, unpriced: NDArray[np.int64], by_group: Floats
+        self,
+        currency: str,
+        worth: float,
+        pnl: Floats,
+        unpriced: NDArray[np.int64],
+        keys: Sequence[Key],
+        by_group: Floats,
     ) -> CurrencyRisk:
-        return self._risk(currency, worth, pnl, unpriced, by_group, self.columns)
+        """A group is taken across its currencies. Without groups, the currencies stand for them."""
+        if len(self.columns) == 1:
+            return self._risk(currency, worth, pnl, unpriced, by_group, self.columns)
+        members: dict[Key, list[int]] = {}
+        for at, key in enumerate(keys):
+            members.setdefault(key[1:], []).append(at)
+        groups = [members[key] for key in in_order(list(members))]
+        pooled = np.array([by_group[:, own].sum(axis=1) for own in groups]).reshape(len(groups), len(pnl)).T
+        firsts = arrow.from_numpy(np.array([own[0] for own in groups], np.int64), pa.int64())
+        columns = {name: column.take(firsts) for name, column in list(self.columns.items())[1:]}
+        return self._risk(currency, worth, pnl, unpriced, pooled, columns)
 
     def _risk(
         self,
@@ -123,9 +164,27 @@ class RiskReader:
             float(worth),
             int(unpriced.max()),
             *self.tail.measures((0.0 - pnl[order[: self.tail.rank]]).tolist()),
-            [Outcome(self.names[i], float(pnl[i]), int(unpriced[i])) for i in order[:MOST_LISTED]],
+            [
+                Outcome(self.names[i], float(pnl[i]), int(unpriced[i]), _losers(by_group[i], columns))
+                for i in order[:MOST_LISTED]
+            ],
             self._largest_losses(by_group, int(order[0]), columns) if columns else [],
+            *self._by_group(by_group[:, : by_group.shape[1] * bool(columns)], order[: self.tail.rank], columns),
         )
+
+    @np.errstate(all="ignore")
+    def _by_group(
+        self, pnl: Floats, tail: NDArray[np.intp], columns: dict[str, pa.Array]
+    ) -> tuple[list[GroupRisk], float]:
+        shares = 0.0 - (np.array(self.tail.weights())[:, None] * pnl[tail]).sum(axis=0)
+        ranked = np.argsort(-shares, kind="stable")
+        risks = [
+            GroupRisk(
+                group, *self.tail.measures((0.0 - np.sort(pnl[:, at])[: self.tail.rank]).tolist()), float(shares[at])
+            )
+            for at, group in zip(ranked, _described(columns, ranked[:MOST_GROUPS]), strict=False)
+        ]
+        return risks, float(shares[ranked[MOST_GROUPS:]].sum())
 
     def _largest_losses(self, pnl: Floats, worst: int, columns: dict[str, pa.Array]) -> list[GroupLoss]:
         lowest = pnl.min(axis=0)
@@ -135,6 +194,12 @@ class RiskReader:
             GroupLoss(group, self.names[int(pnl[:, at].argmin())], float(lowest[at]), float(pnl[worst, at]))
             for at, group in zip(ranked, _described(columns, ranked), strict=True)
         ]
+
+
+def _losers(pnl: Floats, columns: dict[str, pa.Array]) -> list[Loser]:
+    ranked = np.argsort(pnl, kind="stable")[:_MOST_LOSERS]
+    ranked = ranked[pnl[ranked] < 0]
+    return [Loser(group, float(pnl[at])) for at, group in zip(ranked, _described(columns, ranked), strict=False)]
 
 
 def _described(columns: dict[str, pa.Array], groups: NDArray[np.intp]) -> list[dict[str, str | None]]:

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from hestonbatch._commands.stress.summary import CurrencyRisk, GroupLoss, StressSummary
-from hestonbatch._job.wording import NOT_GIVEN, amount, counted, describe_faults, place
+from hestonbatch._commands.stress.summary import CurrencyRisk, StressSummary
+from hestonbatch._job.wording import NOT_GIVEN, amount, counted, describe_faults, group_name, place
 
 
 def clipping(summary: StressSummary) -> list[str]:
@@ -26,8 +26,14 @@ def attention(summary: StressSummary) -> list[str]:
     return lines
 
 
-def group_name(loss: GroupLoss) -> str:
-    return " / ".join(NOT_GIVEN if value is None else value for value in loss.group.values())
+def group_rows(risk: CurrencyRisk) -> list[list[str]]:
+    """Headings, and a row for each group."""
+    rows = [
+        [group_name(each.group), *map(amount, (each.value_at_risk, each.expected_shortfall, each.contribution))]
+        for each in risk.risk_by_group
+    ]
+    names = " / ".join(risk.risk_by_group[0].group) if rows else ""
+    return [[names + f" ({risk.currency})" * bool(risk.currency), "VaR", "Expected shortfall", "Contribution"], *rows]
 
 
 def all_risks(summary: StressSummary) -> list[CurrencyRisk]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Sequence
+from itertools import accumulate
 
 from hestonbatch._job.report.html import Html, element, shortened
 
@@ -11,15 +12,15 @@ _NAMES, _FIGURES = 120, 64
 _PLOT, _ABOVE, _BELOW = 110, 18, 22
 
 
-def compact(number: float) -> str:
-    """Three significant digits, as in 1.25M."""
+def compact(number: float, digits: int = 3) -> str:
+    """A few significant digits, as in 1.25M."""
     if not math.isfinite(number):
         return "overflow"
-    rounded = float(f"{number:.3g}")
+    rounded = float(f"{number:.{digits}g}")
     for size, letter in ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k")):
         if size <= abs(rounded) < 1e15:
-            return f"{rounded / size:.3g}{letter}"
-    return f"{rounded + 0.0:.3g}"
+            return f"{rounded / size:.{digits}g}{letter}"
+    return f"{rounded + 0.0:.{digits}g}"
 
 
 def bars(description: str, values: Sequence[tuple[str, float]], show: Callable[[float], str] = compact) -> Html:
@@ -43,6 +44,30 @@ def bars(description: str, values: Sequence[tuple[str, float]], show: Callable[[
         )
     height = max(len(values), 1) * _ROW
     return _drawing(description, height, element("path", d=f"M{zero:.1f} 0V{height}", class_="axis"), *marks)
+
+
+def waterfall(description: str, values: Sequence[tuple[str, float]]) -> Html:
+    """The first and the last value are levels, and those between are the steps from one to the other."""
+    ends = [0.0, *accumulate(_shares([value for _, value in values[1:-1]]))]
+    scale = (_WIDTH - _NAMES - _FIGURES) / (max(ends) - min(ends) or 1)
+    places = [_NAMES - 24 + (end - min(ends)) * scale for end in (ends[0], *ends, ends[-1])]
+    marks = []
+    for row, (name, value) in enumerate(values):
+        top, start, end = row * _ROW, places[row], places[row + 1]
+        is_level = row in (0, len(values) - 1)
+        marks.append(
+            element(
+                "g",
+                element("title", f"{name}: {value:,.10g}"),
+                _label(name, 0, top + 15, "start"),
+                element("path", d=f"M{start:.1f} {top - 4 * (row > 0)}V{top + _ROW - 4}", class_="axis"),
+                element("path", d=f"M{start:.1f} {top + 2}V{top + _ROW - 2}", class_="level")
+                if is_level
+                else _rectangle(min(start, end), top + 4, abs(end - start), _ROW - 8, value < 0),
+                _label(compact(value, 4 if is_level else 3), _WIDTH, top + 15, "end"),
+            )
+        )
+    return _drawing(description, len(values) * _ROW, *marks)
 
 
 def histogram(description: str, counts: Sequence[tuple[str, int]], adverse: Collection[int] = ()) -> Html:
@@ -110,8 +135,9 @@ def _range(values: Sequence[float]) -> tuple[float, float]:
 
 
 def _ticks(low: float, high: float) -> list[float]:
+    """None is so near the top that its label would stick out."""
     step = round_step((high - low) / 5)
-    return [at * step for at in range(math.ceil(low / step), math.floor(high / step) + 1)]
+    return [at * step for at in range(math.ceil(low / step), math.floor((high - 0.08 * (high - low)) / step) + 1)]
 
 
 def _shares(values: Sequence[float]) -> list[float]:

@@ -1,0 +1,1 @@
+"""`explain`: two priced books, to the reasons why the value moved."""
