@@ -4,13 +4,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNEL_SOURCES := $(shell find src -name '*.pyx' -o -name '*.px[di]' -o -name '*.hpp')
 
-.PHONY: run test lint benchmark figures sanitize fuzz clean
+.PHONY: run test lint benchmark figures sanitize fuzz trials wheel clean
 
 run: $(VENV)/.built
 	$(BIN)/python -m hestonbatch run sample_data/portfolio.parquet
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest --numprocesses auto --dist worksteal
+	$(BIN)/python -m pytest --numprocesses auto --dist loadgroup
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -21,6 +21,7 @@ lint: $(VENV)/.dev
 benchmark: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.listed
 	$(BIN)/python -m benchmarks.pricing
+	$(BIN)/python -m benchmarks.calibration
 
 figures: $(VENV)/.dev
 	$(BIN)/python -m tools.figures
@@ -32,8 +33,16 @@ fuzz: $(VENV)/.dev
 	$(BIN)/python -m pip install --quiet atheris
 	$(BIN)/python -m tools.fuzz
 
+# The long trials: hundreds of kills, on the disk and on a bucket, and the Spark recipe, which needs Java.
+trials: $(VENV)/.dev
+	$(BIN)/python -m pip install --quiet pyspark
+	HESTONBATCH_KILLS=100 $(BIN)/python -m pytest -k "no_kill or killed_and or recipes"
+
+wheel: | $(BIN)/python
+	tools/wheel.sh $(BIN)/python
+
 clean:
-	rm -rf $(VENV) build dist src/*.egg-info
+	rm -rf $(VENV) build dist wheelhouse src/*.egg-info
 	find src -name '*.so' -delete
 
 $(BIN)/python:

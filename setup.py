@@ -16,7 +16,12 @@ FLAGS = ["-std=c++17", "-O3", "-g0", "-ffp-contract=fast", "-fno-math-errno", "-
 # Cython marks every function of a .pxd inline, which contradicts the attributes of a `stage` (see simd.pxd).
 FLAGS += ["-DCYTHON_INLINE=", "-Wno-unused-function", "-Wno-attributes"]
 BUILDS = {"cpu": [], "exact": [], "search": [], "baseline": []}
-if sysconfig.get_platform().endswith("x86_64"):
+# One wheel serves every Python from 3.11. The kernels' loops never call Python, so this costs them nothing.
+STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED")
+# A build for two processors at once, as on macOS, has the baseline alone.
+if (os.environ.get("ARCHFLAGS") or sysconfig.get_platform()).endswith(
+    ("x86_64", "amd64")
+) and "arm64" not in os.environ.get("ARCHFLAGS", ""):
     BUILDS["avx2"] = ["-mavx2", "-mfma"]
     BUILDS["avx512"] = [*BUILDS["avx2"], "-mavx512f", "-mavx512cd", "-mavx512dq"]
 
@@ -25,6 +30,8 @@ extensions = [
         f"hestonbatch._kernels.builds.{name}",
         [str(KERNELS / "builds" / f"{name}.pyx")],
         language="c++",
+        define_macros=[("Py_LIMITED_API", "0x030B0000")] * STABLE_ABI,
+        py_limited_api=STABLE_ABI,
         include_dirs=[str(KERNELS / "maths"), pythran.get_include()],
         depends=[str(KERNELS / "maths" / "simd.hpp")],
         extra_compile_args=FLAGS + flags + os.environ.get("HESTONBATCH_CXXFLAGS", "").split(),
@@ -35,5 +42,8 @@ directives = {"language_level": 3, "boundscheck": False, "wraparound": False, "c
 
 setup(
     ext_modules=cythonize(extensions, build_dir="build", include_path=["src"], compiler_directives=directives),
-    options={"build_ext": {"parallel": min(len(BUILDS), os.cpu_count() or 1)}},
+    options={
+        "build_ext": {"parallel": min(len(BUILDS), os.cpu_count() or 1)},
+        "bdist_wheel": {"py_limited_api": STABLE_ABI and "cp311"},
+    },
 )

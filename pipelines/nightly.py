@@ -56,6 +56,7 @@ class Step(NamedTuple):
 def find(stem: str, *folders: Path, required: bool = False) -> Path | None:
     for folder in folders:
         found = [*folder.glob(stem), *folder.glob(f"{stem}.*")]
+        found = [path for path in found if not {".priced", ".stress", ".market", ".explain"} & set(path.suffixes)]
         if len(found) > 1 or (required and not found):
             raise hestonbatch.InputError(f"{folder} should hold one '{stem}' file or folder, not {len(found)}")
         if found:

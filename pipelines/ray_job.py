@@ -3,14 +3,14 @@
     RAY_ADDRESS=auto python pipelines/ray_job.py /shared/book /shared/book.priced
     ray job submit --working-dir pipelines -- python ray_job.py /shared/book /shared/book.priced
 
-Every node must see the book and the output's folder under the same paths. Without RAY_ADDRESS, a private Ray is
+Every node must see the book and the output's folder under the same paths, or s3:// addresses.
+Without RAY_ADDRESS, a private Ray is
 started on this machine. After a crash, the same command carries on from the parts that were finished.
 """
 
 import argparse
 import logging
 import sys
-from pathlib import Path
 
 import hestonbatch
 
@@ -18,7 +18,7 @@ import hestonbatch
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("book", help="a folder, or a glob in quotes")
-    parser.add_argument("output", type=Path)
+    parser.add_argument("output")
     parser.add_argument("--market")
     parser.add_argument("--valuation-date")
     arguments = parser.parse_args()
@@ -32,8 +32,8 @@ def main() -> int:
             market=arguments.market,
             valuation_date=arguments.valuation_date,
             engine="ray",
-            summary=f"{arguments.output}.summary.json",
-            report=f"{arguments.output}.report.html",
+            summary=f"{arguments.output.rstrip('/')}.summary.json",
+            report=f"{arguments.output.rstrip('/')}.report.html",
         )
     except (hestonbatch.InputError, OSError, RuntimeError) as error:
         logging.error("%s", error)

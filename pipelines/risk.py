@@ -15,6 +15,8 @@ import logging
 import sys
 from pathlib import Path
 
+import polars as pl
+
 import hestonbatch
 
 SAMPLES = Path(__file__).parents[1] / "sample_data"
@@ -35,7 +37,8 @@ def check(book: Path, ladder: Path, moves: Path, outbox: Path, limits: dict[str,
         book, moves, by="desk", output=outbox / "daily.parquet", summary=summary, report=outbox / "report.html"
     )
     unfinished = outbox / ".ladder.csv"
-    steps.pivot("currency", index="scenario", values="pnl").write_csv(unfinished)
+    texts = pl.col("scenario", "currency").str.replace(r"^(\s*[-=+@])", "'$1")  # or a spreadsheet would run them
+    steps.with_columns(texts).pivot("currency", index="scenario", values="pnl").write_csv(unfinished)
     unfinished.replace(outbox / "ladder.csv")
 
     found = json.loads(summary.read_text(encoding="utf-8"))

@@ -23,7 +23,7 @@ LAYERS = (
     "_kernels",
     "_declarations",
 )
-KERNEL_LAYERS = ("builds", "book", "greeks", "methods", "model", "maths")
+KERNEL_LAYERS = ("builds", "fit", "book", "greeks", "methods", "model", "maths")
 
 
 def imports(folder):

@@ -135,3 +135,24 @@ def test_cash_dividends_are_not_counted_twice_in_silence(tmp_path):
     dividends = pl.DataFrame({"underlying": "ACME", "ex_date": "2027-01-05", "amount": [1.0]})
     with pytest.raises(hb.InputError, match="count twice"):
         hb.price(spreads(), market=tmp_path / "m.parquet", dividends=dividends, valuation_date=TODAY, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("changed", "status", "words"),
+    [
+        (lambda quotes: quotes.with_columns(c("bid", "ask") / SPOT), "failed", "other units"),
+        (lambda quotes: quotes.with_columns(c("strike") * 1000), "failed", "other units"),
+        (lambda quotes: quotes.with_columns(spot=SPOT, rate=RATE), "doubtful", "from those of parity"),
+        (lambda quotes: pl.concat([quotes, spreads(v0=0.051)]), "doubtful", "more than once"),
+        (lambda quotes: quotes.with_columns(weight=(c("bid") < 12).cast(int)), "ok", ""),
+    ],
+)
+def test_quotes_that_may_be_misread_are_not_ok(tmp_path, changed, status, words):
+    market, _ = calibrated(changed(spreads()), tmp_path)
+    assert (market["status"][0], words in (market["message"][0] or "")) == (status, True)
+
+
+def test_tenors_in_place_of_maturities():
+    quotes = chain(days=(28, 182, 364)).drop("expiry")
+    tenors = quotes.with_columns(tenor=(c("maturity") * 365 / 7).round().cast(int).cast(str) + "W").drop("maturity")
+    assert model_of(hb.calibrate(tenors)) == approx(MODEL, rel=1e-5)

@@ -18,6 +18,7 @@ from hestonbatch._job import ray_engine
 from tests.job.support import book, contents, dataset, findings, finish, spoil_pages, start, wait_until, write
 
 ray = pytest.importorskip("ray")
+pytestmark = pytest.mark.xdist_group("ray")
 
 
 @pytest.fixture(scope="module")
@@ -34,6 +35,7 @@ def unfinished_parts(folder):
 
 
 def test_the_private_instance_keeps_to_itself(cluster):
+    assert not ray._private.ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV
     assert [node["NodeManagerAddress"] for node in ray.nodes()] == ["127.0.0.1"]
     assert list(cluster.map(os.getenv, ["RAY_USAGE_STATS_ENABLED"])) == ["0"]
     from ray._common.usage import usage_lib
@@ -141,3 +143,26 @@ def test_without_ray_the_message_names_the_extra(tmp_path, monkeypatch, capsys):
     assert main(["run", str(write(book(3), tmp_path / "book.parquet")), "--engine", "ray"]) == 1
     assert "pip install '.[ray]'" in capsys.readouterr().err
     assert os.listdir(tmp_path) == ["book.parquet"]
+
+
+def test_kills_for_memory_are_not_retried_for_ever_even_with_a_long_tmpdir(tmp_path):
+    (tmp_path / ("t" * 60)).mkdir()
+    variables = {
+        "RAY_memory_usage_threshold": "0.001",
+        "RAY_min_memory_free_bytes": "-1",
+        "TMPDIR": str(tmp_path / ("t" * 60)),
+    }
+    done = finish(
+        start(
+            "run",
+            dataset(tmp_path / "d", 1, 20_000),
+            "--engine",
+            "ray",
+            "--threads",
+            1,
+            "--chunk-rows",
+            5,
+            env=variables,
+        )
+    )
+    assert (done.returncode, "Ray could not finish" in done.stderr) == (1, True), done.stderr

@@ -27,7 +27,7 @@ from hestonbatch._tables.sources import SCAN_ROWS, Source
 _RESULTS = frozenset(field.name for field in RESULT_FIELDS)
 _STANDS_FOR = {
     "maturity": "an expiry with a valuation date can stand for maturity",
-    "expiry": "a maturity in years can stand for expiry",
+    "expiry": "a maturity in years can stand for expiry, and --set expiry=DATE gives one to every row",
     "spot": "forward can stand for spot",
     "discount_factor": "rate can stand for discount_factor",
     "underlying": "underlying is the key into the market data",

@@ -85,7 +85,7 @@ def _examiner(found: dict[str, Found], readers: Readers, options: InputOptions, 
         headers["time"] = next(
             each.header
             for name, each in found.items()
-            if each.column.kind in (Kind.YEARS, Kind.DAYS) or name == "expiry"
+            if each.column.kind in (Kind.YEARS, Kind.DAYS, Kind.TENOR) or name == "expiry"
         )
     if options.time_zone and "expiry" in found and "maturity" not in options.scales:
         headers["moved date"] = found["expiry"].header

@@ -1,11 +1,14 @@
 """Which inputs quotes need: a book's terms, then a volatility or prices, and whatever is known of the forward."""
 
+from dataclasses import replace
+
 from hestonbatch._book.book_binding import BookBinding
 from hestonbatch._book.chains import stacked
+from hestonbatch._declarations.column import Kind
 from hestonbatch._declarations.inputs import INPUTS, QUOTE_INPUTS
 from hestonbatch._errors import InputError
 from hestonbatch._tables import words
-from hestonbatch._tables.headers import Headers, listing
+from hestonbatch._tables.headers import Headers, key, listing
 from hestonbatch._tables.likeness import texts_of
 from hestonbatch._tables.notes import Doubt
 
@@ -24,6 +27,12 @@ class QuoteBinding(BookBinding):
     def _bind_all(self) -> None:
         self._bind("strike", required=True)
         self._bind_time()
+        if self._missing[-1:] in (["maturity"], ["expiry"]) and (
+            tenors := [at for at, name in enumerate(self.names) if key(name) == "tenor"]
+        ):
+            self._missing.pop()
+            self.positions["maturity"] = tenors[0]
+            self.vocabulary = {**QUOTE_INPUTS, "maturity": replace(INPUTS["maturity"], kind=Kind.TENOR)}
         if "valuation_date" not in self.positions:  # a history has one even where its maturities are given
             self._bind("valuation_date")
         has_spot = self._has("spot")
@@ -58,7 +67,11 @@ class QuoteBinding(BookBinding):
         if not present:
             if "strike" in self._missing:
                 raise self._missing_error()
-            guesses = [(name, x) for name in ("implied_vol", "price") if (x := headers.hinted(name))]
+            guesses = [
+                (name, x)
+                for name in ("implied_vol", "bid", "ask", "price")
+                if (x := headers.containing(name) if name in ("bid", "ask") else headers.hinted(name))
+            ]
             raise InputError(
                 f"{self.source.name}: no column for implied_vol, for bid and ask, or for price. The columns found are "
                 f"{listing(headers.names)}."

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from hestonbatch._job.summary import Summary
-from hestonbatch._job.wording import describe_inputs
+from hestonbatch._job.wording import describe_inputs, printable
 
 MOST_ROWS = 12
 
@@ -25,11 +25,6 @@ def say(text: str, *, error: bool = False, end: str = "\n") -> None:
         # A closed pipe. Python would try the same bytes again as it exits, and complain.
         with suppress(OSError, ValueError):
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-
-
-def printable(text: str) -> str:
-    """The text with control characters spelled out."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def table(rows: Sequence[Sequence[str]], left: int = 1) -> list[str]:

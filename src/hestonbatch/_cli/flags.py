@@ -12,6 +12,8 @@ def add_flags(parser: argparse.ArgumentParser, options: type[Options], typed: li
     """Flags that are not given are left out of the result. A group of options is headed by its class's docstring."""
     groups: dict[str | None, argparse._ActionsContainer] = {options.__doc__: parser}
     for name, option in options.declared().items():
+        if not option.values.has_flag:
+            continue
         title = option.owner.__doc__
         group = groups.get(title) or groups.setdefault(title, parser.add_argument_group(title))
         shown = option.default not in (REQUIRED, None, False)

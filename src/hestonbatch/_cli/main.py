@@ -8,9 +8,9 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
-from hestonbatch._cli.console import printable, say
+from hestonbatch._cli.console import say
 from hestonbatch._cli.flags import add_flags, spread_pairs
 from hestonbatch._commands.calibrate.options import CalibrateOptions
 from hestonbatch._commands.compare.options import CompareOptions
@@ -18,7 +18,10 @@ from hestonbatch._commands.explain.options import ExplainOptions
 from hestonbatch._commands.run.options import RunOptions
 from hestonbatch._commands.stress.options import StressOptions
 from hestonbatch._declarations.option import Options
+from hestonbatch._declarations.paths import without_secrets
 from hestonbatch._errors import DoubtWarning, EngineError, InputError
+from hestonbatch._job.doubts import STOPPED
+from hestonbatch._job.wording import printable
 from hestonbatch._storage.stopping import stop_on_signals
 from hestonbatch._version import __version__
 
@@ -74,9 +77,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _dispatch(argv: Sequence[str] | None) -> int:
     # An abbreviation that works today would break when a flag is added.
     style: dict[str, Any] = {"allow_abbrev": False, "formatter_class": argparse.RawDescriptionHelpFormatter}
-    parser = argparse.ArgumentParser(
-        "hestonbatch", description="Revalue books of European options under the Heston model.", **style
-    )
+    parser = _Parser("hestonbatch", description="Revalue books of European options under the Heston model.", **style)
     parser.add_argument(
         "--version", action=_Version, nargs=0, default=argparse.SUPPRESS, help="show the version and the kernel build"
     )
@@ -109,6 +110,11 @@ def _dispatch(argv: Sequence[str] | None) -> int:
     return int(summary.exit_code)
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(without_secrets(message)))
+
+
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
         from hestonbatch._pricing.engine import kernel_build
@@ -123,7 +129,7 @@ class _Lines(logging.Handler):
         with suppress(AttributeError, ValueError):
             if sys.stderr.isatty():
                 sys.stderr.write("\r\x1b[K")  # over the progress bar
-        say(f"hestonbatch: {level}{record.getMessage()}", error=True)
+        say(f"hestonbatch: {level}{printable(record.getMessage())}", error=True)
 
 
 @contextmanager
@@ -141,5 +147,5 @@ def _logging_to_stderr(level: int) -> Iterator[None]:
 
 
 def _fail(message: str) -> int:
-    say(f"hestonbatch: error: {message}", error=True)
+    say(f"hestonbatch: error: {message if message.startswith(STOPPED) else printable(message)}", error=True)
     return FAILED

@@ -56,8 +56,9 @@ def price(frame: Any, options: PriceOptions) -> Any:
     """Price a book of European options under the Heston model, given as a frame with one row for each position.
 
     Returns the same kind of frame with the same rows: its columns, then any that were joined or derived, then `price`,
-    `value`, `status`, `message` and the diagnostics. A LazyFrame or a reader is priced as it is read. A row that cannot
-    be priced says why in `status` and `message`. Raises InputError for a fault of the whole input.
+    `value`, `status`, `message` and the diagnostics. A LazyFrame or a stream is priced as it is read, and any stream
+    comes back as a pyarrow RecordBatchReader. A row that cannot be priced says why in `status` and `message`. Raises
+    InputError for a fault of the whole input.
     """
     if isinstance(frame, str | os.PathLike):
         raise InputError(f"price takes {FRAMES}; for a file, call hestonbatch.run")
@@ -90,7 +91,7 @@ def price(frame: Any, options: PriceOptions) -> Any:
             frame, wanted, plan, settings, (lambda _: None) if options.strict else partial(judge, whole_book=False)
         )
     batches = _priced(book.source.batches(_CHUNK_ROWS), plan, settings, judge)
-    if isinstance(frame, pa.RecordBatchReader):
+    if book.source.is_stream:
         return pa.RecordBatchReader.from_batches(plan.output_schema, batches)
     table = pa.Table.from_batches(batches, plan.output_schema)
     if isinstance(frame, pa.Table):

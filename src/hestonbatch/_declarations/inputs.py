@@ -209,7 +209,7 @@ INPUTS = vocabulary(
         "contract",
         Kind.NAME,
         names("contract_symbol option_symbol occ_symbol osi_symbol local_symbol instrument_name option_ticker"),
-        last_resorts=names("symbol ticker instrument security financial_instrument"),
+        last_resorts=names("symbol ticker instrument security financial_instrument contract_name"),
     ),
     Column("dividend_pv", Kind.MONEY, limits=NOT_NEGATIVE),
     Column(
@@ -243,8 +243,8 @@ QUOTE_INPUTS = vocabulary(
     *(INPUTS[name] for name in _QUOTED),
     replace(
         INPUTS["valuation_date"],
-        synonyms=(*INPUTS["valuation_date"].synonyms, *names("date quote_date business_date")),
-        hints=names("trade_date quote_datetime timestamp"),
+        synonyms=(*INPUTS["valuation_date"].synonyms, *names("date quote_date business_date data_date quote_datetime")),
+        hints=names("trade_date timestamp"),
     ),
     Column(
         "implied_vol",
@@ -264,6 +264,6 @@ QUOTE_INPUTS = vocabulary(
         hints=names("last last_price last_sale ltp settle settlement close"),
         limits=POSITIVE,
     ),
-    Column("weight", Kind.NUMBER, limits=POSITIVE),
+    Column("weight", Kind.NUMBER, limits=NOT_NEGATIVE),
     Column("root", Kind.NAME, names("option_root trading_class")),
 )

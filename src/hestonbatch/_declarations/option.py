@@ -38,6 +38,7 @@ class Values:
     from_flag: Callable[[str, Any], Any] = lambda name, text: text
     """From what the command line gives to what Python would."""
     argparse: Mapping[str, Any] = field(default_factory=dict)
+    has_flag: bool = True
     recorded: Recorded = Recorded.IN_OUTPUT
     empty: Any = None
     """The value where the default is None and nothing is given."""
@@ -144,7 +145,7 @@ class Options:
 
 def as_json(value: Any) -> Any:
     if value is None or isinstance(value, str | int | float):
-        return value
+        return str(value) if isinstance(value, str) else value
     if isinstance(value, Mapping):
         return {name: as_json(value[name]) for name in sorted(value)}
     if isinstance(value, tuple):

@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from hestonbatch._declarations.option import Recorded, Values
+from hestonbatch._declarations.paths import GivenPath
 from hestonbatch._errors import InputError
 
 PathLike = str | os.PathLike[str]
@@ -92,7 +93,7 @@ def path_text(name: str, given: object) -> str:
     """As it was typed: `Path` would drop a closing slash, which says that a folder is meant."""
     if not isinstance(given, str | os.PathLike) or not os.fspath(given) or "\0" in os.fspath(given):
         raise refusal(name, "a path", given if isinstance(given, str) else type(given).__name__)
-    return str(os.fspath(given))
+    return given if isinstance(given, GivenPath) else GivenPath(str(os.fspath(given)))
 
 
 def table(role: str, *, frames: bool = True, recorded: Recorded = Recorded.NOWHERE) -> Values:

@@ -7,8 +7,9 @@ from typing import NamedTuple
 from hestonbatch._errors import InputError
 from hestonbatch._job.parts import Dataset, stem_of
 from hestonbatch._storage.location import Location, Sort
+from hestonbatch._tables.text_output import is_text_name
 
-_OTHER_FORMATS = (".csv", ".tsv", ".gz", ".xlsx", ".xls", ".json", ".html", ".arrow", ".feather", ".ipc")
+_OTHER_FORMATS = (".gz", ".xlsx", ".xls", ".json", ".html", ".arrow", ".feather", ".ipc")
 
 
 class Named(NamedTuple):
@@ -35,9 +36,9 @@ def check_outputs(source: Dataset, source_role: str, others: Sequence[Named], wa
             raise InputError(f"{role} {wanted[role]} is {where} {other_role} {wanted[other_role]}")
 
     output = wanted.get("the output")
-    if output is None:
-        return
-    if source.root and source.takes_all_below and real["the output"].is_relative_to(source.root.real()):
+    if output and source.root and source.takes_all_below and real["the output"].is_relative_to(source.root.real()):
         raise InputError(f"the output {output} is inside the input {source.root}, and would be read as a part of it")
-    if output.shown.suffix.lower() in _OTHER_FORMATS:
-        raise InputError(f"the output is parquet, so {output} would mislead; call it {stem_of(output.name)}.parquet")
+    for role, path in wanted.items():
+        is_table = role not in ("the summary", "the report")
+        if is_table and path.shown.suffix.lower() in _OTHER_FORMATS and not is_text_name(path.name):
+            raise InputError(f"{role} is parquet or CSV, so {path} would mislead; call it {stem_of(path.name)}.parquet")

@@ -6,15 +6,19 @@ import warnings
 from collections.abc import Sequence
 
 from hestonbatch._errors import DoubtWarning, InputError
+from hestonbatch._job.wording import printable
 from hestonbatch._tables.notes import Doubt
+
+STOPPED = "stopped by"
+"""How the one error of several lines begins."""
 
 log = logging.getLogger("hestonbatch")
 
 
 def tell_doubts(doubts: Sequence[Doubt], *, strict: bool) -> None:
     if doubts and strict:
-        listed = "".join(f"\n  {doubt.message}" for doubt in doubts)
-        raise InputError(f"stopped by {'a doubt' if len(doubts) == 1 else 'doubts'}, as strict was asked for:{listed}")
+        listed = "".join(f"\n  {printable(doubt.message)}" for doubt in doubts)
+        raise InputError(f"{STOPPED} {'a doubt' if len(doubts) == 1 else 'doubts'}, as strict was asked for:{listed}")
     for doubt in doubts:
         if log.hasHandlers():  # without any, logging would print it beside the warning
             log.warning("%s", doubt.message, extra={"label": "doubt"})

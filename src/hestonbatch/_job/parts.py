@@ -11,7 +11,9 @@ from urllib.parse import unquote
 
 from hestonbatch._declarations.option import FRAME
 from hestonbatch._errors import InputError
+from hestonbatch._storage.address import locate
 from hestonbatch._storage.location import Location, Sort
+from hestonbatch._storage.uploads import UNFINISHED
 from hestonbatch._tables.formats import BOOK_SUFFIXES, PACKED_SUFFIXES
 from hestonbatch._tables.sources import reading
 
@@ -69,21 +71,21 @@ def find_parts(given: Any, skip: Collection[Location] = ()) -> Dataset:
     """The files in a fixed order. `skip` names files that are no part of a dataset they lie in."""
     if not isinstance(given, str):
         return Dataset(FRAME, None, (Part(0, None, FRAME),), frame=given)
-    root = Location(given)
+    root, given = locate(given), str(given)
     is_glob = not root.exists() and _is_pattern(given)
     if not is_glob and not root.is_folder():
-        if "://" in given and not root.exists():
-            raise InputError(f"{given}: only paths of the file system are read; mount or copy the book first")
         return Dataset(given, root, (_part(0, root, root.name, {}),))
 
     steps = root.shown.parts
     fixed = list(takewhile(lambda name: not _is_pattern(name), steps)) if is_glob else steps
     if ".." in steps[len(fixed) :]:
         raise InputError(f"{given}: '..' cannot follow a wildcard")
-    root = Location(PurePath(*fixed))
+    root = root.at(PurePath(*fixed))
     above = root
     while above.is_folder() and ("=" in above.plain().name or above.plain().name == "data"):
         above = above / ".."
+        if not above.plain().name and not above.is_local:
+            break
         _refuse_table(above)
     found = {file.shown: file for file in _matches(root, steps[len(fixed) :], ())} if root.is_folder() else {}
     skipped = {other.real() for other in skip}
@@ -91,6 +93,8 @@ def find_parts(given: Any, skip: Collection[Location] = ()) -> Dataset:
         [found[path] for path in sorted(found) if not skipped or found[path].real() not in skipped]
     )
     if not books:
+        if not root.is_local:
+            root.at(PurePath(root.plain().parts[0])).status()  # it raises if there is no such bucket
         raise InputError(f"{given} {'matches' if is_glob else 'holds'} no book: no parquet, Arrow, CSV or TSV file")
 
     inherited = inherited_partitions(root.plain())
@@ -140,6 +144,8 @@ def _matches(folder: Location, pattern: Sequence[str], ancestors: tuple[PurePath
         step, rest = "*", pattern
     entries = folder.entries()
     _refuse_table(folder, [entry.name for entry in entries])
+    if any(entry.name.startswith(UNFINISHED) for entry in entries):
+        raise InputError(f"{folder} is being replaced, or its run was stopped while it was; run that again")
     for name, is_folder in entries:
         if not _is_hidden(name) and fnmatchcase(name, step):
             if is_folder:

@@ -48,17 +48,22 @@ class _ProcessEngine:
 class _Worker:
     def __init__(self, preload: str) -> None:
         self._function: object = None
+        # Replies have a pipe of their own, since anything may print as Python starts.
+        ours, theirs = os.pipe()
+        self._replies = open(ours, "rb")  # noqa: SIM115 - `close` closes it
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, preload],
+            [sys.executable, "-P", "-m", __name__, preload, str(theirs)],
             stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            pass_fds=[theirs],
             env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
             start_new_session=True,  # Ctrl-C is the job's to handle
         )
+        os.close(theirs)
 
     def call(self, function: Callable[[Any], Any], item: Any) -> Any:
-        requests, replies = self._process.stdin, self._process.stdout
-        assert requests and replies
+        requests, replies = self._process.stdin, self._replies
+        assert requests
         try:
             requests.write(pickle.dumps((None if function is self._function else function, item)))
             requests.flush()
@@ -73,13 +78,12 @@ class _Worker:
     def close(self) -> None:
         # Whatever it was writing is unfinished and out of sight, and it must be gone before that is cleared away.
         self._process.kill()
-        with suppress(OSError), self._process:  # closes the pipes, and waits
+        with suppress(OSError), self._replies, self._process:  # closes the pipes, and waits
             pass
 
 
 def _serve() -> None:
-    requests, replies = sys.stdin.buffer, os.dup(1)
-    os.dup2(2, 1)  # so that nothing printed can pass for a reply
+    requests, replies = sys.stdin.buffer, int(sys.argv[2])
     reply: tuple[Exception | None, Any]
     with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError), open(replies, "wb") as file:  # the job has ended
         function, item = pickle.load(requests)

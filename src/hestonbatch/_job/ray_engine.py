@@ -1,4 +1,4 @@
-"""The Ray engine. Scheduling, and retrying the task of a worker that died, are Ray's."""
+"""The Ray engine. Scheduling is Ray's. Retrying is not, since Ray would retry a task killed for its memory for ever."""
 
 import pickle
 from collections import deque
@@ -19,28 +19,28 @@ _MOST_CPUS = 256  # bounds what waits in the object store for its turn
 class RayEngine:
     def __init__(self, ray: Any) -> None:
         self._ray = ray
-        self._task = ray.remote(num_cpus=1, max_retries=_RETRIES)(_task())
+        self._task = ray.remote(num_cpus=1, max_retries=0)(_task())
 
     def map(
         self, function: Callable[[Item], Result], items: Iterable[Item], *, workers: int = 1, ahead: int = 1
     ) -> Generator[Result, None, None]:
         """Tasks are never cancelled, since `ray.cancel` can abort the driver. Few are queued at a time instead."""
         ray = self._ray
-        pending: deque[Any] = deque()
+        pending: deque[tuple[Any, Item]] = deque()
         running: list[Any] = []
         try:
             shared = ray.put(pickle.dumps(function))  # the market data travels once to each node
             for item in items:
-                pending.append(self._task.remote(__version__, shared, item))
-                running.append(pending[-1])
+                running.append(self._task.remote(__version__, shared, item))
+                pending.append((running[-1], item))
                 # Read afresh, and overfilled, so that a cluster that can grow sees a queue and gets more work.
                 cpus = min(max(ray.cluster_resources().get("CPU", 1), 1), _MOST_CPUS)
                 while len(running) > 2 * cpus:
                     running = self._wait_for_one(running)
-                while pending and (len(pending) > cpus * ahead or pending[0] not in running):
-                    yield self._take(pending.popleft())
+                while pending and (len(pending) > cpus * ahead or pending[0][0] not in running):
+                    yield self._take(shared, *pending.popleft())
             while pending:
-                yield self._take(pending.popleft())
+                yield self._take(shared, *pending.popleft())
         except ray.exceptions.RayError as error:
             raise EngineError(f"Ray could not finish the job: {error}") from error
 
@@ -52,9 +52,14 @@ class RayEngine:
                 return list(others)
             raise_if_stopped()
 
-    def _take(self, task: Any) -> Any:
+    def _take(self, shared: Any, task: Any, item: Any, retries: int = 0) -> Any:
         self._wait_for_one([task])
-        failure, result = self._ray.get(task)
+        try:
+            failure, result = self._ray.get(task)
+        except self._ray.exceptions.RayError as error:
+            if retries == _RETRIES or isinstance(error, self._ray.exceptions.RayTaskError):
+                raise
+            return self._take(shared, self._task.remote(__version__, shared, item), item, retries + 1)
         if failure is not None:
             raise failure
         return result

@@ -18,6 +18,7 @@ from hestonbatch._errors import EngineError
 from hestonbatch._job.engines import wait_for
 
 _SHUTDOWN_SECONDS = 0.7
+_LONGEST_TEMPORARY = 24
 _STORE_BYTES_PER_CORE = 1 << 28
 
 
@@ -68,10 +69,11 @@ def ray_session(ray: Any, cores: int) -> Iterator[None]:
 @contextmanager
 def _private_instance(ray: Any, cores: int) -> Iterator[dict[str, Any]]:
     """Arguments and surroundings for a Ray that listens on loopback, contacts no other host and leaves no files."""
-    # Ray reads this setting once, as it is imported, and has no public way to change it later.
+    # Ray reads these settings once, as it is imported, and has no public way to change them later.
     constants = ray._private.ray_constants
     # The name is short because Ray keeps sockets here, whose paths are limited to about 100 bytes.
-    with tempfile.TemporaryDirectory(prefix="hb", ignore_cleanup_errors=True) as home:
+    parent = None if len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_TEMPORARY else "/tmp"
+    with tempfile.TemporaryDirectory(prefix="hb", dir=parent, ignore_cleanup_errors=True) as home:
         # Even with the dashboard and usage statistics off, Ray asks the cloud metadata addresses where it is
         # running, unless it finds this file in the home folder.
         Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")
@@ -83,7 +85,9 @@ def _private_instance(ray: Any, cores: int) -> Iterator[dict[str, Any]]:
             # On any system, this is what keeps Ray on loopback rather than probing a public address for its own.
             constants.ENABLE_RAY_CLUSTERS_ENV_VAR: "0",
         }
-        clusters, constants.ENABLE_RAY_CLUSTER = constants.ENABLE_RAY_CLUSTER, False
+        # Under `uv run`, Ray would pack the working folder, and install the project again for each worker.
+        switches = {name: getattr(constants, name) for name in ("ENABLE_RAY_CLUSTER", "RAY_ENABLE_UV_RUN_RUNTIME_ENV")}
+        vars(constants).update(dict.fromkeys(switches, False))
         try:
             with _environment(variables):
                 _forget_token(ray)
@@ -96,7 +100,7 @@ def _private_instance(ray: Any, cores: int) -> Iterator[dict[str, Any]]:
                     "_temp_dir": home,
                 }
         finally:
-            constants.ENABLE_RAY_CLUSTER = clusters
+            vars(constants).update(switches)
             _forget_token(ray)
 
 

@@ -27,12 +27,16 @@ from hestonbatch._job.progress import Progress
 from hestonbatch._job.ray_engine import ray_engine
 from hestonbatch._job.summary import SUMMARY_FORMAT_VERSION, Inputs, Summary, Timings
 from hestonbatch._pricing.engine import kernel_build
+from hestonbatch._storage.address import Address, locate
 from hestonbatch._storage.folder import StagedFolder
 from hestonbatch._storage.location import Location
-from hestonbatch._storage.staging import StagedFile, publish
+from hestonbatch._storage.outputs import OutputFile, OutputFolder, publish
+from hestonbatch._storage.staging import StagedFile
 from hestonbatch._storage.stopping import clean_up_before_signals
+from hestonbatch._storage.uploads import UploadedFile, UploadedFolder
 from hestonbatch._tables.notes import Notes
 from hestonbatch._tables.parquet_output import ParquetOutput, stamp_of, stamped
+from hestonbatch._tables.text_output import TextOutput, is_text_name
 from hestonbatch._version import __version__
 
 OUTPUT = "the output"
@@ -65,13 +69,14 @@ class Job:
 
         declared = options.declared()
         files = [(name, option.values, path) for name, option in declared.items() for path in options.paths(name)]
-        read = [Named(values.reads, Location(path)) for name, values, path in files if values.reads and name != source]
-        written = {values.writes: Location(path) for _, values, path in files if values.writes}
+        read = [Named(values.reads, locate(path)) for name, values, path in files if values.reads and name != source]
+        written = {values.writes: locate(path) for _, values, path in files if values.writes}
         skipped = [each.location for each in read] + [place for role, place in written.items() if role != OUTPUT]
         self.dataset: Dataset = find_parts(vars(options)[source], skipped)
         self.notes.warnings.extend(self.dataset.warnings)
 
         as_folder = bool(default and default.mirrors and self.dataset.is_folder)
+        as_folder &= not (OUTPUT in written and is_text_name(written[OUTPUT].name))
         for name, values, path in files:
             if values.writes and path.endswith(os.sep) and not (as_folder and values.writes == OUTPUT):
                 raise InputError(
@@ -84,9 +89,9 @@ class Job:
 
         # Every output is claimed first, so that a mistyped path does not fail the job at its end.
         self.destination = written.get(OUTPUT)
-        self.folder = stack.enter_context(StagedFolder(written.pop(OUTPUT), _part_name)) if as_folder else None
+        self.folder = stack.enter_context(_folder_at(written.pop(OUTPUT))) if as_folder else None
         in_order = sorted(written, key=lambda role: (role != OUTPUT, role == "the summary"))
-        self.files = {role: stack.enter_context(StagedFile(written[role])) for role in in_order}
+        self.files = {role: stack.enter_context(_file_at(written[role])) for role in in_order}
         self.stamp: dict[str, Any] = {"options": options.describe(Recorded.IN_OUTPUT)}
         """What each parquet output records of how it was made."""
 
@@ -118,8 +123,10 @@ class Job:
             yield engine
         self._worked = time.perf_counter()
 
-    def table(self, schema: pa.Schema, role: str = OUTPUT, **facts: Any) -> ParquetOutput:
-        """An output to write batches to, in a `with` block."""
+    def table(self, schema: pa.Schema, role: str = OUTPUT, **facts: Any) -> ParquetOutput | TextOutput:
+        """An output to write batches to, in a `with` block. Its name decides its format."""
+        if is_text_name(name := self._written[role].name):
+            return TextOutput(self.files[role].open(), schema, name)
         return ParquetOutput(self.files[role].open(), stamped(schema, **facts, **self.stamp))
 
     def write(self, schema: pa.Schema, batches: Iterable[pa.RecordBatch], role: str = OUTPUT, **facts: Any) -> None:
@@ -155,6 +162,14 @@ class Job:
                 self.files[role].write_text(text())
         publish([self.folder, *self.files.values()])
         log.info("finished %s rows in %.1f s", f"{summary.rows:,}", summary.timings.seconds)
+
+
+def _file_at(location: Location) -> OutputFile:
+    return UploadedFile(location) if isinstance(location, Address) else StagedFile(location)
+
+
+def _folder_at(location: Location) -> OutputFolder:
+    return UploadedFolder(location, _part_name) if isinstance(location, Address) else StagedFolder(location, _part_name)
 
 
 def _part_name(location: Location) -> object:

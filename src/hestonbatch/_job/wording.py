@@ -56,3 +56,8 @@ def describe_faults(summary: PricedSummary, fate: str, rest: str) -> list[str]:
     ]
     others = summary.faulty_rows - sum(kind.rows for kind in kinds)
     return [*lines, f"{others:,} more{rest}"] if others else lines
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelled out."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

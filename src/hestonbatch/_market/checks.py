@@ -11,7 +11,7 @@ from hestonbatch._market.options import InputOptions
 from hestonbatch._market.tickers import near_misses
 from hestonbatch._tables import arrow
 from hestonbatch._tables.dates import Moments, day_text, mostly_dates
-from hestonbatch._tables.headers import in_percent, key, known_keys
+from hestonbatch._tables.headers import in_percent, key, known_keys, listing
 from hestonbatch._tables.likeness import numbers_of, texts_of
 from hestonbatch._tables.notes import Doubt
 
@@ -48,6 +48,14 @@ def review(rows: MarketRows, file: MarketFile, options: InputOptions) -> None:
     headers, notes = rows.table.headers, file.notes
     if not rows.table.rows:
         notes.warnings.append(f"{file.name} has no rows")
+    if file.is_calibrated and "status" in headers.names:
+        codes, statuses = arrow.distinct_texts(rows.table.column(headers.names.index("status")))
+        places = np.unique(rows.places[np.array(statuses)[codes[rows.origins]] == "doubtful"])
+        if len(places):
+            doubtful = [rows.keys.keys[place] for place in places.tolist() if place < len(rows.keys.keys)]
+            notes.warnings.append(
+                f"{file.name} has doubtful fits, which are used" + f": {listing(doubtful[:5])}" * bool(file.keyed_by)
+            )
     used = set(notes.mapped.values())
     for name in (*_BOOK_ONLY, "forward", "discount_factor"):
         for header in {headers.names[at] for at in headers.candidates(name) if name not in rows.numbers} - used:

@@ -12,6 +12,7 @@ from hestonbatch._declarations.inputs import BOOK_INPUTS, DIVIDEND_COLUMNS, INPU
 from hestonbatch._declarations.option import Option, Recorded, Values
 from hestonbatch._declarations.option_values import pairs, refusal, table, tables
 from hestonbatch._errors import InputError
+from hestonbatch._storage.options import StorageOptions
 from hestonbatch._tables import date_text, number_text
 from hestonbatch._tables.options import TextOptions
 from hestonbatch._tables.zones import in_zone
@@ -57,7 +58,7 @@ def _factor(option: str, name: str, given: object) -> float:
     raise refusal(f"{option} {name}", "a number other than 0, like 0.01 or 1/365", given)
 
 
-class ColumnOptions(TextOptions):
+class ColumnOptions(TextOptions, StorageOptions):
     """the inputs"""
 
     columns: Option[Mapping[str, str] | None, Mapping[str, str]] = Option(

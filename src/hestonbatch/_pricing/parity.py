@@ -120,7 +120,11 @@ def _fit(
     for _ in range(_REWEIGHTINGS):
         trusted = weight * _trust(series, forwards - forward[own], least)
         forward = series.sum(trusted * forwards) / series.sum(trusted)
-    return np.where(forward > 0, forward, np.nan), discount, scatter
+    # Such a slope is no discount factor: the prices and the strikes are in different units.
+    is_absurd = ((-line.slope < 0.5 * np.exp(-maturity)) | (-line.slope > 2)) & (
+        line.slope_variance < 0.1**2 * np.maximum(line.slope**2, 1)
+    )
+    return np.where((forward > 0) & ~is_absurd, forward, np.nan), discount, scatter
 
 
 def _growth(surface: Indices, maturity: Floats, forward: Floats) -> Floats:

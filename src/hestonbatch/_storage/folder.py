@@ -13,19 +13,14 @@ from typing import Any
 
 from hestonbatch._errors import InputError
 from hestonbatch._storage.location import Location
-from hestonbatch._storage.staging import Sink, Staging, remove, sync, writing
+from hestonbatch._storage.outputs import FinishedParts, OutputFolder, Sink, not_ours, writing
+from hestonbatch._storage.staging import PREVIOUS, FileSink, Staging, keep_permissions, remove, sync
 
-_PARTS, _NEXT, _PREVIOUS = "parts", "next", "previous"
+_PARTS, _NEXT = "parts", "next"
 
 
 @dataclass(frozen=True)
-class FinishedParts:
-    """Finished parts, each under a key that covers everything it was made from. Any worker may use it.
-
-    No name here ends in .parquet, so no reader's glob finds one. A worker that outlives its run can at worst
-    put the same rows under the same key again.
-    """
-
+class LocalParts(FinishedParts):
     folder: Path
     shown_as: object
 
@@ -33,7 +28,6 @@ class FinishedParts:
         return self.folder / f"{key}.part"
 
     def find(self, key: str) -> dict[str, Any] | None:
-        """The record of a finished part, if both are there and whole."""
         try:
             note = json.loads((self.folder / f"{key}.json").read_bytes())
             return dict(note["record"]) if self.path(key).stat().st_size == note["size"] else None
@@ -41,43 +35,38 @@ class FinishedParts:
             return None
 
     @contextmanager
-    def open(self) -> Iterator[Sink]:
+    def open(self, key: str) -> Iterator[Sink]:
         path = self.folder / f"{secrets.token_hex(8)}.unfinished"
         try:
-            yield Sink(path, self.shown_as)
+            yield FileSink(path, self.shown_as)
         except BaseException:
             remove(path)
             raise
 
-    def put(self, key: str, sink: Sink, record: Mapping[str, Any]) -> None:
+    def put(self, key: str, sink: FileSink, record: Mapping[str, Any]) -> None:
         with writing(self.shown_as):
             note = json.dumps({"size": sink.path.stat().st_size, "record": record}, check_circular=False)
             sink.path.replace(self.path(key))
             (self.folder / f"{key}.json").write_text(note)
 
 
-class StagedFolder(Staging):
-    """Call `expect`, fill `finished`, then `assemble` and `publish`. After a failure the finished parts stay."""
+class StagedFolder(Staging, OutputFolder):
+    finished: LocalParts
 
     def __init__(self, location: Location, written_as: Callable[[Location], object]) -> None:
         """`written_as` gives the name under which we wrote a file, if we did."""
         super().__init__(location)
         self._written_as = written_as
         self._published = self._inherited = False
-
-    @property
-    def finished(self) -> FinishedParts:
-        return FinishedParts(self.folder / _PARTS, self.path)
+        self.finished = LocalParts(self.folder / _PARTS, self.path)
 
     def expect(self, keys: Collection[str]) -> None:
-        """Drop whatever is among the finished parts that is not a finished part with one of these keys."""
         wanted = set(keys)
         for name in os.listdir(self.finished.folder):
             if name.partition(".")[0] not in wanted:
                 remove(self.finished.folder / name)
 
     def assemble(self, names: Mapping[str, str]) -> None:
-        """Lay the parts out under their names, given by key, still out of sight."""
         tree = self.folder / _NEXT
         folders = {tree} | {tree / folder for name in names.values() for folder in Path(name).parents}
         with writing(self.path):
@@ -100,7 +89,7 @@ class StagedFolder(Staging):
                 tree.rename(self.target)
             elif not exchange(tree, self.target):
                 try:
-                    self.target.rename(self.folder / _PREVIOUS)
+                    self.target.rename(self.folder / PREVIOUS)
                     tree.rename(self.target)
                 finally:
                     self._restore()
@@ -108,24 +97,47 @@ class StagedFolder(Staging):
         with suppress(OSError):  # the output is in place, so the run has not failed
             sync(self.target.parent)
 
+    def undo(self) -> bool:
+        earlier = next((self.folder / name for name in (_NEXT, PREVIOUS) if (self.folder / name).exists()), None)
+        if not (earlier and exchange(earlier, self.target)):
+            self.target.rename(self.folder / "undone")
+            if earlier:
+                earlier.rename(self.target)
+        self._published = False
+        return True
+
+    def _keep_permissions(self, tree: Path) -> None:
+        """A part or a folder that is new takes those of the first one that was there."""
+        olds = sorted(self.target.rglob("*")) if self.target.exists() else []
+        for new in [*sorted(tree.rglob("*"), reverse=True), tree] if self.target.exists() else ():
+            old = self.target / new.relative_to(tree)
+            keep_permissions(
+                old
+                if old.exists()
+                else next((x for x in olds if x.is_dir() == new.is_dir()), self.target if new.is_dir() else old),
+                new,
+            )
+
     def _begin(self) -> None:
         self._inherited = self._has_parts()
         self._restore()
         self._check_ours()
         self._clear(keep=[_PARTS])
+        if self.target.exists() and not os.access(self.target, os.W_OK):
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
         self.finished.folder.mkdir(exist_ok=True)
 
     def _restore(self) -> None:
         """Undo the first of the two renames that stand in for an exchange, if the second never happened."""
-        if (self.folder / _PREVIOUS).exists() and not self.target.exists():
-            (self.folder / _PREVIOUS).rename(self.target)
+        if (self.folder / PREVIOUS).exists() and not self.target.exists():
+            (self.folder / PREVIOUS).rename(self.target)
 
     def _worth_keeping(self, error: BaseException | None) -> Collection[str]:
         if self._published:
             return ()
         # A stop is meant to leave things as they were: it keeps parts only if a crash had left some.
         stopped = isinstance(error, KeyboardInterrupt) and not self._inherited
-        return [_PREVIOUS] + ([_PARTS] if self._has_parts() and not stopped else [])
+        return [PREVIOUS] + ([_PARTS] if self._has_parts() and not stopped else [])
 
     def _has_parts(self) -> bool:
         return any(self.finished.folder.glob("*.json"))
@@ -135,14 +147,11 @@ class StagedFolder(Staging):
             return
         if not self.target.is_dir():
             raise InputError(f"cannot write {self.path}: it is a file, and the output of a dataset is a folder")
-        if os.path.ismount(self.target) or Path.cwd().is_relative_to(self.target):
+        if os.path.ismount(self.target) or _holds_working_folder(self.target):
             what = "a mount point" if os.path.ismount(self.target) else "the working folder"
             raise InputError(f"cannot write {self.path}: {what} cannot be replaced; name a folder inside it")
         if stranger := self._stranger(self.target, ""):
-            raise InputError(
-                f"{self.path} holds {stranger}, which hestonbatch did not write there, so the folder is left as it is; "
-                "choose another output, or move it away"
-            )
+            raise not_ours(self.path, stranger)
 
     def _stranger(self, folder: Path, prefix: str) -> str | None:
         """The first thing below a folder that is not a part of ours in the very place where we wrote it."""
@@ -156,6 +165,13 @@ class StagedFolder(Staging):
             if found:
                 return found
         return None
+
+
+def _holds_working_folder(folder: Path) -> bool:
+    try:
+        return Path.cwd().is_relative_to(folder)
+    except FileNotFoundError:  # it has been deleted
+        return False
 
 
 def exchange(first: Path, second: Path) -> bool:

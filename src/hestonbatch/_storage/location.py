@@ -35,9 +35,14 @@ class Entry(NamedTuple):
 class Location:
     """It reads as the user's own path, and means the same file in a worker with another working folder."""
 
+    is_local = True
+
     def __init__(self, given: str | os.PathLike[str]) -> None:
         self.shown: PurePath = PurePath(given)
-        self.path = Path(given).absolute()
+        try:
+            self.path = Path(given).absolute()
+        except FileNotFoundError:
+            raise InputError(f"cannot find {given}: the working folder has been deleted") from None
 
     def __str__(self) -> str:
         return str(self.shown)
@@ -59,8 +64,12 @@ class Location:
         """The whole path, without links either."""
         return PurePath(os.path.realpath(self.path))
 
+    def at(self, path: PurePath) -> "Location":
+        """Another path in the same store."""
+        return Location(path)
+
     def beside(self, name: str) -> "Location":
-        return Location((self.plain() if self.name in ("", "..") else self.shown).with_name(name))
+        return self.at((self.plain() if self.name in ("", "..") else self.shown).with_name(name))
 
     def exists(self) -> bool:
         """True of a broken link too."""

@@ -11,7 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from hestonbatch._storage.location import scratch_file
-from hestonbatch._storage.staging import writing
+from hestonbatch._storage.outputs import writing
 
 
 class Spill:

@@ -10,9 +10,10 @@ import hashlib
 import os
 import shutil
 import stat
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from abc import abstractmethod
+from collections.abc import Collection
+from contextlib import suppress
+from pathlib import Path, PurePath
 from types import TracebackType
 from typing import Self
 
@@ -20,30 +21,14 @@ import pyarrow as pa
 
 from hestonbatch._errors import InputError
 from hestonbatch._storage.location import Location
-from hestonbatch._storage.stopping import signals_held, too_late_to_stop
+from hestonbatch._storage.outputs import Output, OutputFile, Sink, WriteError, writing
+from hestonbatch._storage.stopping import signals_held
 
-_LOCK = "lock"
+_LOCK, _UNFINISHED, PREVIOUS = "lock", "unfinished", "previous"
+_ACCESS_LIST = "system.posix_acl_access"
 _LONGEST_NAME = 200  # bytes: with our additions it stays within the usual limit of 255
 _ATTEMPTS = 20
 _BUFFER_BYTES = 1 << 18
-
-
-class WriteError(OSError):
-    """An output could not be written. `filename` is the output, not the temporary file that failed."""
-
-    def __str__(self) -> str:
-        return f"cannot write {self.filename}: {self.strerror}"
-
-
-@contextmanager
-def writing(path: object) -> Iterator[None]:
-    """Report a failure of the system as a failure to write `path`."""
-    try:
-        yield
-    except WriteError:
-        raise
-    except OSError as error:
-        raise WriteError(error.errno, os.strerror(error.errno) if error.errno else str(error), str(path)) from error
 
 
 def sync(path: Path) -> None:
@@ -58,9 +43,7 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
-class Sink:
-    """A file that is being written out of sight. Write to `stream`, then call `finish` or `abandon`."""
-
+class FileSink(Sink):
     def __init__(self, path: Path, shown_as: object) -> None:
         self.path, self.shown_as = path, shown_as
         with writing(shown_as):
@@ -80,13 +63,12 @@ class Sink:
             self.stream.close()
 
     def abandon(self) -> None:
-        """Nothing more reaches the file, so no writer can finish a part of the rows with a valid footer."""
         for stream in (self._file, self.stream):
             with suppress(OSError, pa.ArrowException):
                 stream.close()
 
 
-class Staging:
+class Staging(Output):
     """The locked working folder of one output. Leaving the context removes it."""
 
     def __init__(self, location: Location) -> None:
@@ -114,27 +96,24 @@ class Staging:
         with signals_held():
             try:
                 self._clear(keep=self._worth_keeping(error))
-                with suppress(OSError):  # not empty: something is kept, or the next run has begun
+                with suppress(OSError):
                     (self.folder / _LOCK).unlink()
-                    self.folder.rmdir()
             finally:
                 os.close(self._lock)
                 self._lock = None
+            with suppress(OSError):  # only now, as NFS keeps an open file; it stays if the next run has begun
+                self.folder.rmdir()
 
-    def publish(self) -> None:
-        """Put the finished result in place."""
-        raise NotImplementedError
-
+    @abstractmethod
     def _begin(self) -> None:
         """Check that the target may be replaced, and deal with what an earlier run left."""
-        raise NotImplementedError
 
     def _worth_keeping(self, error: BaseException | None) -> Collection[str]:
         return ()
 
     def _acquire(self) -> None:
         if not self.target.parent.is_dir():
-            raise InputError(f"cannot write {self.path}: there is no folder {self.path.parent}")
+            raise InputError(f"cannot write {self.path}: there is no folder {PurePath(str(self.path)).parent}")
         for _ in range(_ATTEMPTS):
             with suppress(FileExistsError):
                 self.folder.mkdir()
@@ -142,7 +121,11 @@ class Staging:
             with suppress(FileNotFoundError):
                 if not stat.S_ISDIR(self.folder.lstat().st_mode):
                     raise InputError(f"cannot write {self.path}: {self.folder} is in the way")
-                lock = os.open(self.folder / _LOCK, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+                try:
+                    lock = os.open(self.folder / _LOCK, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+                except PermissionError:
+                    cause = f"{self.folder} belongs to another user's run; if that has ended, remove it"
+                    raise WriteError(errno.EACCES, cause, str(self.path)) from None
                 try:
                     fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
                     if os.path.samestat(os.fstat(lock), (self.folder / _LOCK).stat()):
@@ -160,51 +143,63 @@ class Staging:
             for name in set(os.listdir(self.folder)) - {_LOCK, *keep}:
                 remove(self.folder / name)
 
-    def _keep_permissions(self, new: Path) -> None:
-        with suppress(OSError):  # there is no earlier output, or the file system has no modes
-            shutil.copymode(self.target, new)
 
-
-class StagedFile(Staging):
-    """Write through `open` or `write_text`, then call `publish`."""
-
-    @property
-    def temporary(self) -> Path:
-        return self.folder / "unfinished"
-
+class StagedFile(Staging, OutputFile):
     def open(self) -> Sink:
-        return Sink(self.temporary, self.path)
-
-    def write_text(self, text: str) -> None:
-        with writing(self.path):
-            self.temporary.write_text(text, encoding="utf-8", errors="backslashreplace")
-            sync(self.temporary)
+        return FileSink(self.folder / _UNFINISHED, self.path)
 
     def publish(self) -> None:
+        self._was_there = self.target.exists()
         with writing(self.path):
-            self._keep_permissions(self.temporary)
-            self.temporary.replace(self.target)
+            keep_permissions(self.target, self.folder / _UNFINISHED)
+            if self._was_there:
+                with suppress(OSError):  # a file system without links cannot undo
+                    os.link(self.target, self.folder / PREVIOUS)
+            (self.folder / _UNFINISHED).replace(self.target)
         with suppress(OSError):  # the output is in place, so the run has not failed
             sync(self.target.parent)
 
+    def undo(self) -> bool:
+        if self._was_there:
+            (self.folder / PREVIOUS).replace(self.target)
+        else:
+            self.target.unlink()
+        return True
+
     def _begin(self) -> None:
         self._clear()
+        with suppress(FileNotFoundError):
+            folder, file = self.target.parent.stat(), self.target.stat()
+            if folder.st_mode & stat.S_ISVTX and os.geteuid() not in (0, folder.st_uid, file.st_uid):
+                raise WriteError(
+                    errno.EPERM, "it is another user's, in a folder where only they may replace it", str(self.path)
+                )
 
     def _acquire(self) -> None:
-        given = Path(self.path)  # /dev/stdout has no real path
+        given = Path(str(self.path))  # /dev/stdout has no real path
         if given.exists() and not given.is_file():
             kind = "a folder" if given.is_dir() else "not a regular file"
             raise InputError(f"cannot write {self.path}: it is {kind}; give the name of a file")
         super()._acquire()
 
 
-def publish(outputs: Iterable[Staging | None]) -> None:
-    """Put finished outputs in place, in this order. From here on it is too late to stop."""
-    too_late_to_stop()
-    with signals_held():
-        for output in outputs:
-            if output is not None:
-                output.publish()
+def keep_permissions(old: Path, new: Path) -> None:
+    """The owner, the group, the mode and any access list, as far as we are allowed to set them."""
+    try:
+        found = old.stat()
+    except OSError:
+        return
+    for owner in (-1, found.st_uid):
+        with suppress(OSError):
+            os.chown(new, owner, found.st_gid)
+    with suppress(OSError):
+        # Rights that were meant for a group that we cannot name must not go to our own.
+        new.chmod(
+            stat.S_IMODE(found.st_mode) & ~(0 if new.stat().st_gid == found.st_gid else 0o070 & ~(found.st_mode << 3))
+        )
+    if hasattr(os, "getxattr") and new.stat().st_gid == found.st_gid:
+        with suppress(OSError):
+            os.setxattr(new, _ACCESS_LIST, os.getxattr(old, _ACCESS_LIST))
 
 
 def remove(path: Path) -> None:
@@ -212,7 +207,17 @@ def remove(path: Path) -> None:
     for _ in range(_ATTEMPTS):  # a worker that has yet to learn of a stop may be adding a file
         with suppress(OSError):
             if path.is_dir() and not path.is_symlink():
+                _open_up(path)
                 shutil.rmtree(path)
             else:
                 path.unlink(missing_ok=True)
             return
+
+
+def _open_up(folder: Path) -> None:
+    """An earlier output may have been made read-only."""
+    with suppress(OSError):
+        folder.chmod(folder.stat().st_mode | stat.S_IRWXU)
+    for entry in list(os.scandir(folder)):
+        if entry.is_dir(follow_symlinks=False):
+            _open_up(Path(entry))

@@ -6,11 +6,13 @@ from dataclasses import replace
 from typing import Any
 
 from hestonbatch._errors import InputError
+from hestonbatch._storage.address import locate
 from hestonbatch._storage.location import Location, Sort
-from hestonbatch._tables.binary import STREAM_START, ArrowIpc, Parquet
 from hestonbatch._tables.content import Content, choose_member
 from hestonbatch._tables.frames import frame_source
 from hestonbatch._tables.headers import Sought
+from hestonbatch._tables.ipc import STREAM_START, ArrowIpc
+from hestonbatch._tables.parquet import Parquet
 from hestonbatch._tables.sources import SUPPORTED, Source, check_width, reading
 
 _PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
@@ -46,7 +48,7 @@ def open_source(source: Any, role: str, sought: Sought, encoding: str | None) ->
         opened = source
     elif isinstance(source, str | os.PathLike | Location):
         with reading(str(source)):
-            opened = _open_file(source if isinstance(source, Location) else Location(source), sought, encoding)
+            opened = _open_file(locate(source), sought, encoding)
     else:
         opened = frame_source(source, role)
     with reading(opened.name):  # a damaged name is not decoded until now

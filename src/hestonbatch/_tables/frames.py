@@ -10,11 +10,11 @@ from hestonbatch._errors import InputError
 from hestonbatch._storage.location import scratch_file
 from hestonbatch._tables import arrow
 from hestonbatch._tables.number_text import unmistakable
-from hestonbatch._tables.sources import HEAD_ROWS, Source, check_width
+from hestonbatch._tables.sources import HEAD_ROWS, Source, check_width, reading
 
 Wanted = Callable[[str], bool]
 
-FRAMES = "a polars DataFrame or LazyFrame, a pyarrow Table, RecordBatch or RecordBatchReader, or a pandas DataFrame"
+FRAMES = "a frame of polars, pyarrow or pandas, or any Arrow stream, such as a DuckDB relation"
 _AS_TEXT = ("date", "datetime", "mixed", "mixed-integer")
 
 
@@ -42,6 +42,9 @@ def frame_source(frame: Any, name: str, wanted: Wanted = _any) -> Source:
         return source
     if isinstance(frame, pa.Table | pa.RecordBatch):
         return _Table(frame if isinstance(frame, pa.Table) else pa.Table.from_batches([frame]), name)
+    if hasattr(type(frame), "__arrow_c_stream__"):
+        with reading(name):
+            return _Reader(pa.RecordBatchReader.from_stream(frame), name)
     raise InputError(f"{name} is of type {type(frame).__name__}, but must be {FRAMES}")
 
 

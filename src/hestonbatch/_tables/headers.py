@@ -130,6 +130,12 @@ class Headers:
         """A column whose name often, but not always, means this input, and whose values could be it."""
         return self._first_fit(ours, self._spelled(self.vocabulary[ours].hints))
 
+    def containing(self, ours: str) -> str | None:
+        """A column with this input's name among its words, as bid_1545 has."""
+        return self._first_fit(
+            ours, (at for at, name in enumerate(self.names) if ours in words_of(name) and "size" not in key(name))
+        )
+
     def likeliest(self, ours: str, taken: Collection[str | None] = ()) -> str | None:
         """The column most like an input that is missing: by its name, or else the only one whose values say so."""
         from difflib import get_close_matches

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from hestonbatch._errors import InputError
 from hestonbatch._storage.location import Location
-from hestonbatch._storage.staging import Sink, writing
+from hestonbatch._storage.outputs import Sink, writing
 from hestonbatch._tables import arrow
 from hestonbatch._version import __version__
 
@@ -21,7 +21,7 @@ OUTPUT_FORMAT_VERSION = 1
 
 _MOST_ROWS = 1 << 16
 _MOST_CELLS = 1 << 22  # 32 MiB of doubles
-_MOST_BYTES = 1 << 27  # ends a row group early where cells are long texts
+_MOST_BYTES = 1 << 26  # ends a row group early where cells are long
 _DICTIONARY_BYTES = 1 << 18  # a column of trade IDs soon passes this, and goes on without a dictionary
 _PLAIN_TYPES = {kind.id for kind in (pa.float64(), pa.float32(), pa.int64(), pa.int32())}
 
@@ -63,7 +63,7 @@ class ParquetOutput:
         others = [field for field in schema if field.type.id not in _PLAIN_TYPES]
         self._needs_cast = any(_storable(field) != field for field in others)
         self._schema = pa.schema(map(_storable, schema), schema.metadata) if self._needs_cast else schema
-        self._long = [field.name for field in others if _is_long(field.type)]
+        self._long = [field.name for field in others if _is_long(_storable(field).type)]
         self._group_rows = rows_at_a_time(schema)
         self._waiting: list[pa.RecordBatch] = []
         self._waiting_rows = self._waiting_bytes = 0
@@ -103,12 +103,13 @@ class ParquetOutput:
     def write(self, batch: pa.RecordBatch) -> None:
         if self._needs_cast:
             batch = pa.record_batch(list(map(_stored, batch.columns, self._schema.types)), self._schema)
+        size = sum(batch.column(name).nbytes for name in self._long) // max(batch.num_rows, 1)
         while batch.num_rows:
             head = batch.slice(0, self._group_rows - self._waiting_rows)
             batch = batch.slice(head.num_rows)
             self._waiting.append(head)
             self._waiting_rows += head.num_rows
-            self._waiting_bytes += sum(head.column(name).nbytes for name in self._long)
+            self._waiting_bytes += size * head.num_rows
             if self._waiting_rows == self._group_rows or self._waiting_bytes > _MOST_BYTES:
                 self._write_group()
                 self._sink.start_writeback()
@@ -155,8 +156,8 @@ def _repeats(kind: pa.DataType) -> bool:
 
 
 def _is_long(kind: pa.DataType) -> bool:
-    """Whether a cell can be of any size, and a slice of the column knows its own."""
-    return kind in (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
+    """Whether a cell can be of any size."""
+    return not (pa.types.is_primitive(kind) or pa.types.is_decimal(kind) or pa.types.is_dictionary(kind))
 
 
 def _unwritable(schema: pa.Schema, error: Exception) -> InputError:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from hestonbatch._declarations.column import Column, Kind, Vocabulary
 from hestonbatch._errors import InputError
@@ -14,7 +15,7 @@ from hestonbatch._tables import arrow
 from hestonbatch._tables.arrow import Indices
 from hestonbatch._tables.dates import Moments
 from hestonbatch._tables.formats import open_source
-from hestonbatch._tables.headers import Headers, Sought, keys_of, known_keys
+from hestonbatch._tables.headers import Headers, Sought, key, keys_of, known_keys
 from hestonbatch._tables.likeness import fits
 from hestonbatch._tables.notes import Notes
 from hestonbatch._tables.options import TextOptions
@@ -23,6 +24,8 @@ from hestonbatch._tables.readers import Found, Readers, check_type, make_readers
 from hestonbatch._tables.sources import HEAD_ROWS, SCAN_ROWS, reading
 
 Label = TypeVar("Label")
+
+_LONGEST_REMARK = 200
 
 
 class Names(NamedTuple):
@@ -57,6 +60,14 @@ def tidy(name: str) -> str:
     return name if name.isprintable() else "".join(filter(str.isprintable, name)).strip()
 
 
+def _cut_short(column: pa.Array) -> pa.Array:
+    """Of a column that is none of ours, so that long remarks are not all held."""
+    if column.type in (pa.string(), pa.large_string()):
+        return pa.concat_arrays([pc.utf8_slice_codeunits(column, 0, _LONGEST_REMARK)])
+    is_bulky = pa.types.is_nested(column.type) or column.type in (pa.binary(), pa.large_binary())
+    return pa.nulls(len(column), column.type) if is_bulky else column
+
+
 class SmallTable:
     """Raises InputError if the table cannot be read, has a faulty line or has more than `max_rows` rows."""
 
@@ -80,8 +91,11 @@ class SmallTable:
         self._source, self._options = opened, options
 
         self._batches: list[pa.RecordBatch] = []
-        self.rows = 0
+        self.rows, known = 0, known_keys(vocabulary, mapping)
+        unknown = [at for at, name in enumerate(opened.schema.names) if key(name) not in known]
         for batch in opened.batches(SCAN_ROWS):
+            for at in unknown if batch.nbytes > _LONGEST_REMARK * len(batch) else ():
+                batch = batch.set_column(at, batch.schema.names[at], _cut_short(batch.column(at)))
             self._batches.append(batch)
             self.rows += batch.num_rows
             if max(self.rows, opened.rows or 0) > max_rows:

@@ -18,7 +18,8 @@ SUPPORTED = "supported are parquet, Arrow IPC, CSV or TSV (also gzipped or zippe
 MAX_DEPTH = 32
 HEAD_ROWS = 2_048
 SCAN_ROWS = 65_536
-_GATHER_BYTES = 32 << 20
+CHUNK_BYTES = 32 << 20
+"""A chunk of wide rows is cut short at about this size."""
 
 
 class Source(ABC):
@@ -127,7 +128,7 @@ def _gather(pieces: Iterable[pa.RecordBatch], chunk_rows: int) -> Iterator[pa.Re
             count = size = 0
         waiting.append(piece)
         count += piece.num_rows
-        if count == chunk_rows or (size := size + piece.nbytes) > _GATHER_BYTES:
+        if count == chunk_rows or (size := size + piece.nbytes) > CHUNK_BYTES:
             yield from _gathered(waiting)
             count = size = 0
     yield from _gathered(waiting)

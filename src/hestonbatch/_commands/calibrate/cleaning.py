@@ -17,6 +17,9 @@ from hestonbatch._tables import arrow
 
 IN_THE_MONEY = "in the money: the other side is used"
 NO_FORWARD = "no forward: no strike of this expiry has both a call and a put; give forward, or spot and rate"
+NO_PARITY = (
+    "no forward: call - put does not fall one for one with the strike, so they may be in other units; see --scale"
+)
 _MOST_LOG_MONEYNESS = 20
 
 
@@ -41,6 +44,8 @@ class Cleaned(NamedTuple):
     expiries: Expiries
     american: set[int]
     """The surfaces whose puts show a premium for early exercise, which is taken off."""
+    doubts: list[tuple[int, str]]
+    """Reasons to doubt a surface, however well it is fitted."""
 
 
 @np.errstate(all="ignore")
@@ -65,13 +70,15 @@ def clean(batch: pa.RecordBatch, reason_by_surface: dict[int, str]) -> Cleaned:
     price = np.where(np.isnan(numbers["bid"]), numbers["price"], (numbers["bid"] + numbers["ask"]) / 2)
     is_priced, kept = ~np.isnan(price), np.flatnonzero(~reasons.mask)
     forward, discount = numbers["forward"], numbers["discount_factor"]
-    shares = np.zeros(series.count)
-    if is_priced[kept].any() and np.isnan(forward[kept] + discount[kept]).any():
+    shares, doubts = np.zeros(series.count), _repeats(surface, series, types, strike, kept)
+    if is_priced[kept].any():
         pairs = _pairs(series, types, numbers, price, kept)
         known = series.where(kept).median(discount[kept])
         forwards, discounts, _, shares = from_parity(pairs, surface[starts], maturity[starts], known)
+        doubts += _against_parity(surface[starts], maturity[starts], series.where(kept).median(forward[kept]), forwards)
         forward = np.where(np.isnan(forward), forwards[series.of_row], forward)
         discount = np.where(np.isnan(discount), discounts[series.of_row], discount)
+        reasons.add(np.flatnonzero(np.isnan(forward) & np.isin(series.of_row, pairs.series)), NO_PARITY)
     discount = np.where(np.isnan(discount) & ~is_priced & ~np.isnan(forward), 1.0, discount)
     reasons.add(np.flatnonzero(np.isnan(forward)), NO_FORWARD)
     expiries, published = _expiries(surface, maturity, series, forward, discount, ~reasons.mask)
@@ -89,12 +96,32 @@ def clean(batch: pa.RecordBatch, reason_by_surface: dict[int, str]) -> Cleaned:
     assert limits
     is_within = (vols >= limits.low) & (vols <= limits.high)
     reasons.add(np.flatnonzero(~is_within), "out of bounds: no volatility from 0.001 to 20 gives this price")
+    reasons.add(np.flatnonzero(numbers["weight"] == 0), "weight is 0")
     is_remote = ~(abs(np.log(forward / strike)) < _MOST_LOG_MONEYNESS) | (maturity > 1000)
     reasons.add(np.flatnonzero(is_remote), "out of bounds: the strike or the maturity is too remote")
     # The market file has one forward for an expiry, so that is the one that every root is fitted with.
     forward = np.where(np.isnan(numbers["forward"]) & ~np.isnan(published), published, forward)
     numbers |= {"forward": forward, "discount_factor": discount, "implied_vol": vols, "price": price}
-    return Cleaned(batch, surface, numbers, types, reasons, expiries, set(surface[starts][shares > 0].tolist()))
+    return Cleaned(batch, surface, numbers, types, reasons, expiries, set(surface[starts][shares > 0].tolist()), doubts)
+
+
+def _repeats(surface: Indices, series: Grouped, types: Codes, strike: Floats, kept: Indices) -> list[tuple[int, str]]:
+    surfaces = Grouped(surface[kept], int(surface[-1]) + 1)
+    shares = surfaces.sum(~firsts_of(series.of_row[kept], strike[kept], types[kept])) / surfaces.sizes()
+    text = (
+        "many options are quoted more than once, so days or underlyings may be mixed: see --column valuation_date=NAME"
+    )
+    return [(at, text) for at in np.flatnonzero(shares > 0.3).tolist()]
+
+
+def _against_parity(surface: Indices, maturity: Floats, given: Floats, found: Floats) -> list[tuple[int, str]]:
+    """A forward that is given rules, but not in silence where most series say that it is off by over 0.5% a year."""
+    surfaces, gaps = Grouped(surface, int(surface[-1]) + 1), abs(np.log(given / found))
+    text = (
+        "the forwards are up to {:.1%} from those of parity: check the spot, rate and dividends, or leave out the rate"
+    )
+    off = np.flatnonzero(surfaces.median(gaps / np.maximum(maturity, 0.4)) > 0.005).tolist()
+    return [(at, text.format(np.nanmax(gaps[surface == at]))) for at in off]
 
 
 def _pairs(series: Grouped, types: Codes, numbers: dict[str, Floats], price: Floats, kept: Indices) -> Pairs:

@@ -91,7 +91,9 @@ class Calibrate:
                 fits.max_error.tolist(),
             )
             for at, *fit in zip(present.tolist(), *found, strict=True):
-                fit[2] = "; ".join(filter(None, [fit[2], _AMERICAN * (at in quotes.american)]))
+                doubts = [text for whose, text in quotes.doubts if whose == at]
+                fit[1] = DOUBTFUL if doubts and fit[1] != FAILED else fit[1]
+                fit[2] = "; ".join(filter(None, [*doubts, fit[2], _AMERICAN * (at in quotes.american)]))
                 outcomes[at] = Outcome._make([*fit, int(kept[at]), int(sizes[at] - kept[at]), spots[at]])
         for at in np.flatnonzero(kept == 0).tolist():
             why = _commonest(reasons[slice(*np.searchsorted(quotes.surface, (at, at + 1)))])

@@ -38,8 +38,12 @@ _CHECKED_ROWS = 256  # of each chunk
 class Day:
     def __init__(self, job: Job, options: ExplainOptions, dataset: Dataset) -> None:
         location = dataset.parts[0].location
-        schema = getattr(dataset.frame, "schema", None)
-        stamp = stamp_of(location) if location else stamp_in(schema) if isinstance(schema, pa.Schema) else {}
+        schema = (
+            dataset.frame.schema
+            if isinstance(dataset.frame, pa.Table | pa.RecordBatch | pa.RecordBatchReader)
+            else None
+        )
+        stamp = stamp_of(location) if location else stamp_in(schema) if schema else {}
         recorded: dict[str, Any] = stamp.get("options", {})
         texts: dict[str, Any] = {
             name: vars(options)[name] or recorded.get(name) for name in TextOptions.declared() if name != "sheet"

@@ -65,6 +65,8 @@ def carried_columns(days: Sequence[Day], key: Sequence[str], by: Sequence[str]) 
             if kinds and all(map(pa.types.is_integer, kinds))
             else pa.string()
         )
+        is_mixed = len(kinds) > 1 and all(pa.types.is_integer(x) or pa.types.is_floating(x) for x in kinds)
+        kind = pa.int64() if is_mixed and any(map(pa.types.is_integer, kinds)) else kind
         types.append(pa.float64() if pa.types.is_floating(kind) else kind)
     return Carried(names, types, len(key))
 

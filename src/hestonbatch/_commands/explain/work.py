@@ -107,4 +107,5 @@ def _side(batch: pa.RecordBatch) -> Side:
 
 
 def _differ(first: pa.Array, second: pa.Array) -> Mask:
-    return arrow.to_mask(pc.not_equal(first, second))
+    differs = arrow.to_mask(pc.not_equal(first, second))
+    return arrow.to_mask(pc.not_equal(pc.utf8_upper(first), pc.utf8_upper(second))) if differs.any() else differs

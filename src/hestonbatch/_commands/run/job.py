@@ -6,7 +6,9 @@ import sys
 from contextlib import closing
 from dataclasses import replace
 
-from hestonbatch._commands.run.layout import make_layout, output_names
+import pyarrow as pa
+
+from hestonbatch._commands.run.layout import Layout, make_layout, output_names
 from hestonbatch._commands.run.options import RunOptions
 from hestonbatch._commands.run.page import run_page
 from hestonbatch._commands.run.summary import GREEK_UNITS, UNITS, RunSummary
@@ -15,12 +17,13 @@ from hestonbatch._commands.run.work import PartOrder, PricePart, stream
 from hestonbatch._declarations.option import takes
 from hestonbatch._job.books import Books
 from hestonbatch._job.doubts import log
+from hestonbatch._job.parts import Part
 from hestonbatch._job.processes import process_engine
 from hestonbatch._job.skeleton import Default, Job, start_job
 from hestonbatch._job.wording import counted
 from hestonbatch._pricing.engine import kernel_build
 from hestonbatch._pricing.settings import Settings
-from hestonbatch._storage.folder import StagedFolder
+from hestonbatch._storage.outputs import OutputFolder
 from hestonbatch._version import __version__
 
 _PART_FORMAT_VERSION = 2
@@ -57,15 +60,23 @@ def _open_books(job: Job, options: RunOptions) -> Books:
 
 
 def _price_file(job: Job, options: RunOptions) -> Totals:
-    books = _open_books(job, options)
-    ((part, book),) = books
-    with job.working(options.threads) as engine, job.table(book.plan.output_schema) as file:
-        totals = stream(part, book, books.reader, _settings(options, 1), engine, file.write, job.progress)
+    """Into one file. A dataset goes into one as text, with its partitions as columns."""
+    books, totals = _open_books(job, options), Totals.empty(options.greeks)
+    plans = [plan for _, plan in books.layouts]
+    layout = make_layout(plans, ["."], books.parts) if job.dataset.is_folder else Layout(plans[0].output_schema, (), ())
+    job.notes.warnings.extend(layout.warnings)
+    with job.working(options.threads) as engine, job.table(layout.schema) as file:
+        for part, book in books:
+
+            def write(batch: pa.RecordBatch, part: Part = part) -> None:
+                file.write(layout.conform(batch, part, part.name))
+
+            totals.merge(stream(part, book, books.reader, _settings(options, 1), engine, write, job.progress))
     books.judge(totals.tally.evidence)
     return totals
 
 
-def _price_dataset(job: Job, options: RunOptions, output: StagedFolder) -> tuple[Totals, int]:
+def _price_dataset(job: Job, options: RunOptions, output: OutputFolder) -> tuple[Totals, int]:
     """The totals, and the number of parts that an earlier run had finished."""
     parts, is_local = job.dataset.parts, options.engine == "local"
     workers = min(options.threads, len(parts), _MOST_PARTS_AT_ONCE)
@@ -84,6 +95,10 @@ def _price_dataset(job: Job, options: RunOptions, output: StagedFolder) -> tuple
         )
     layout = make_layout([plan for _, plan in books.layouts], names)
     job.notes.warnings.extend(layout.warnings)
+    if hidden := [folder for name in names for folder in name.split("/")[:-1] if folder.startswith("_")]:
+        job.notes.warnings.append(
+            f"pyarrow and pandas skip a folder named like {hidden[0]}, in the output as in the book"
+        )
     common = _digest([_PART_FORMAT_VERSION, __version__, kernel_build(), job.stamp, layout.schema.serialize().hex()])
     keys = [_digest([common, p.location and p.location.real(), p.name, p.constants, p.signature]) for p in parts]
     output.expect(keys)

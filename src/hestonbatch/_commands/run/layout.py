@@ -1,5 +1,6 @@
 """The shape of an output folder: its files' names, and the one schema that lets readers take them as a whole."""
 
+import json
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -40,6 +41,8 @@ class Layout:
         conformed = []
         for field in self.schema:
             column = columns[field.name] if field.name in columns else pa.nulls(batch.num_rows, field.type)
+            if field.name not in columns and field.type == pa.string() and field.name in part.constants:
+                column = arrow.repeat(part.constants[field.name], batch.num_rows)
             try:
                 conformed.append(column if column.type == field.type else widened(column, field.type))
             except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
@@ -67,8 +70,11 @@ def output_names(parts: Sequence[Part], ours: Collection[str]) -> list[str]:
     return list(names)
 
 
-def make_layout(plans: Sequence[Plan], names: Sequence[str]) -> Layout:
-    """One schema for parts that differ in column order, numeric width or the columns that pass through."""
+def make_layout(plans: Sequence[Plan], names: Sequence[str], joined: Sequence[Part] = ()) -> Layout:
+    """One schema for parts that differ in column order, numeric width or the columns that pass through.
+
+    The partitions of parts that are `joined` into one file become columns.
+    """
     first = plans[0].output_schema
     holders: dict[str, list[tuple[str, pa.Field]]] = {}
     for plan in plans:
@@ -88,9 +94,14 @@ def make_layout(plans: Sequence[Plan], names: Sequence[str]) -> Layout:
             field = field.with_nullable(True)
             warnings.append(f"column {name!r} of {holders[name][0][0]} is not in every file, and is null in the rest")
         fields.append(field)
-    # pandas's metadata describes one file's columns, and would be untrue of others.
-    same = all(plan.output_schema.equals(first) for plan in plans) and not in_folder_names
-    metadata = {key: value for key, value in (first.metadata or {}).items() if same and key != b"pandas"}
+    partitions = dict.fromkeys(name for part in joined for name in part.constants if name not in holders)
+    fields = [*(pa.field(name, pa.string()) for name in partitions), *fields]
+    same = all(plan.output_schema.equals(first) for plan in plans)
+    metadata = dict(first.metadata or {}) if same else {}
+    if b"pandas" in metadata and len(names) > 1:  # a range describes the rows of one file alone
+        record = json.loads(metadata[b"pandas"])
+        record["index_columns"] = [name for name in record["index_columns"] if isinstance(name, str)]
+        metadata[b"pandas"] = json.dumps(record).encode()
     return Layout(pa.schema(fields, metadata), tuple(in_folder_names), tuple(warnings))
 
 

@@ -13,7 +13,7 @@ class RunOptions(InputOptions, GreekOptions, ReportOptions):
     source: Option[PathLike, str] = Option(table("the book", frames=False), BOOK_HELP, kw_only=False, flag="PORTFOLIO")
     destination: Option[PathLike | None, str | None] = Option(
         output("the output", "PATH"),
-        "a file or, for a dataset, a folder; by default NAME.priced.parquet beside the book",
+        "a parquet or CSV file or, for a dataset, a folder; by default NAME.priced.parquet beside the book",
         default=None,
         kw_only=False,
         flag="-o --output",

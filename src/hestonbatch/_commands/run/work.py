@@ -18,7 +18,7 @@ from hestonbatch._job.progress import Progress
 from hestonbatch._job.tally import PricedChunk
 from hestonbatch._pricing.engine import price_rows
 from hestonbatch._pricing.settings import Settings
-from hestonbatch._storage.folder import FinishedParts
+from hestonbatch._storage.outputs import FinishedParts
 from hestonbatch._tables.parquet_output import ParquetOutput, stamped
 
 
@@ -89,7 +89,7 @@ class PricePart:
         # Threads cost more than they save on a part of one chunk.
         short = (part.size // 64 if book.source.rows is None else book.source.rows) <= self.reader.rows_for(book)
         schema = stamped(self.layout.schema, **self.stamp, part=order.name)
-        with self.finished.open() as sink:
+        with self.finished.open(order.key) as sink:
             with ParquetOutput(sink, schema) as output:
 
                 def write(batch: pa.RecordBatch) -> None:

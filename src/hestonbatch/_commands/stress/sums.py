@@ -11,12 +11,23 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from hestonbatch._errors import InputError
 from hestonbatch._job.exact import ExactSums, Key
 from hestonbatch._job.summary import Row
 from hestonbatch._job.tally import EXAMPLES, Tally
 from hestonbatch._pricing.rows import Floats
 
 MOST_UNSHOCKED = 20
+MOST_TOTALS = 25_000_000  # each takes about 150 bytes
+
+
+def check_size(scenarios: int, groups: int) -> None:
+    if scenarios * groups > MOST_TOTALS:
+        raise InputError(
+            f"{scenarios:,} scenarios × {groups:,} groups or more is over the limit of {MOST_TOTALS:,} totals, "
+            f"which are "
+            "all held in memory; group by fewer columns, or split the scenarios"
+        )
 
 
 class Failure(NamedTuple):
@@ -64,12 +75,13 @@ class Sums:
 
     def merge(self, later: "Sums") -> None:
         """Add the sums of a later tile to those of all the scenarios."""
+        self.base_unpriced.merge(later.base_unpriced)  # it has every group, and comes before any other tile of its rows
+        check_size(len(self.scenarios), len(self.base_unpriced))
         columns = slice(later.scenarios.start, later.scenarios.stop)
         self.value.merge(later.value, columns)
         self.lost_value.merge(later.lost_value, columns)
         self.lost.merge(later.lost, columns)
         self.base_value.merge(later.base_value)
-        self.base_unpriced.merge(later.base_unpriced)
         self.tally.merge(later.tally)
         self.matched |= later.matched
         self.fx_rates |= later.fx_rates

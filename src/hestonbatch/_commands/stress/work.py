@@ -9,7 +9,7 @@ import numpy as np
 from hestonbatch._book.plan import Plan
 from hestonbatch._commands.stress.scenarios import Scenarios
 from hestonbatch._commands.stress.shocks import Shocker
-from hestonbatch._commands.stress.sums import Failure, Sums
+from hestonbatch._commands.stress.sums import Failure, Sums, check_size
 from hestonbatch._declarations.inputs import STOCK
 from hestonbatch._job.books import Books, Chunk
 from hestonbatch._job.engines import read_ahead
@@ -101,6 +101,7 @@ class _Sweep:
         self.sums = Sums.empty(tile.scenarios)
         self.base = _values(today.priced)
         self.groups = job.grouping.groups(today.plan, tile.part.constants, prepared)
+        check_size(len(job.scenarios), len(self.groups.keys))
         self.places, self.underlying = job.scenarios.locate(prepared.underlying, size)
 
     def run(self) -> Sums:

@@ -83,8 +83,10 @@ def histogram(description: str, counts: Sequence[tuple[str, int]], adverse: Coll
                 "g",
                 element("title", f"{name}: {count:,}"),
                 _rectangle(middle - width / 2, base - height, width, height, at in adverse),
-                _label(compact(count), middle, base - height - 5, "middle") if count and step >= 20 else None,
-                _label(name, middle, base + 16, "middle") if at % every == 0 else None,
+                _label(compact(count), min(max(middle, 16), _WIDTH - 16), base - height - 5, "middle")
+                if count and step >= 20
+                else None,
+                _label(name, min(max(middle, 24), _WIDTH - 24), base + 16, "middle") if at % every == 0 else None,
             )
         )
     return _drawing(description, base + _BELOW, element("path", d=f"M0 {base}H{_WIDTH}", class_="axis"), *marks)

@@ -1,0 +1,93 @@
+"""Writing CSV and TSV, with numbers that read back exactly and text that a spreadsheet takes for text."""
+
+import json
+import re
+import zlib
+from contextlib import suppress
+from types import TracebackType
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hestonbatch._errors import InputError
+from hestonbatch._storage.outputs import Sink, writing
+from hestonbatch._tables import arrow
+
+_NAME = re.compile(r"\.(?P<kind>[ct]sv)(?P<packed>\.gz)?$", re.IGNORECASE)
+_FORMULA = r"^\s*[-=+@＝＋－＠]|^[\t\r]"
+_NUMBER = r"^\s*([-+]?[\d.,]+([eE][-+]?\d+)?%?|-+)\s*$"
+
+
+def is_text_name(name: str) -> bool:
+    return bool(_NAME.search(name))
+
+
+class TextOutput:
+    """As `ParquetOutput`. The name says whether it is TSV, and whether gzipped."""
+
+    def __init__(self, sink: Sink, schema: pa.Schema, name: str) -> None:
+        match = _NAME.search(name)
+        assert match
+        self._sink, self._names = sink, schema.names
+        self._delimiter = "\t" if match["kind"].lower() == "tsv" else ","
+        self._packer = zlib.compressobj(1, wbits=31) if match["packed"] else None
+
+    def __enter__(self) -> Self:
+        self._write([_defused(arrow.from_texts([name])) for name in self._names])
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
+        try:
+            if error is None:
+                with writing(self._sink.shown_as):
+                    self._sink.stream.write(self._packer.flush() if self._packer else b"")
+                self._sink.finish()
+        finally:
+            self._sink.abandon()
+
+    def write(self, batch: pa.RecordBatch) -> None:
+        self._write(list(map(_writable, self._names, batch.columns)))
+
+    def _write(self, columns: list[pa.Array]) -> None:
+        from pyarrow import csv
+
+        text, options = pa.BufferOutputStream(), csv.WriteOptions(include_header=False, delimiter=self._delimiter)
+        csv.write_csv(pa.RecordBatch.from_arrays(columns, self._names), text, options)
+        with writing(self._sink.shown_as):
+            self._sink.stream.write(self._packer.compress(text.getvalue()) if self._packer else text.getvalue())
+        self._sink.start_writeback()
+
+
+def _writable(name: str, column: pa.Array) -> pa.Array:
+    """Arrow writes the shortest digits that give a double back."""
+    column = arrow.plain(column)
+    kind = column.type
+    if pa.types.is_floating(kind):
+        return column.cast(pa.float64())
+    if (pa.types.is_primitive(kind) or pa.types.is_decimal(kind)) and not pa.types.is_interval(kind):
+        return column
+    if arrow.is_text(kind):
+        with suppress(pa.ArrowInvalid):  # bytes that are no text
+            return _defused(column.cast(pa.string()))
+    try:
+        return _defused(arrow.from_texts(map(_cell, column.to_pylist())))
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"column {name!r}, of type {kind}, cannot be written as text: {error}") from None
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, list | dict):
+        return json.dumps(value, default=_cell, ensure_ascii=False)
+    return "" if value is None else "0x" + value.hex() if isinstance(value, bytes) else str(value)
+
+
+def _defused(texts: pa.Array) -> pa.Array:
+    """An apostrophe goes before whatever could be a formula."""
+    is_risky = arrow.to_mask(pc.match_substring_regex(texts, _FORMULA))
+    if is_risky.any():
+        is_risky = is_risky & ~arrow.to_mask(pc.match_substring_regex(texts, _NUMBER))
+    if not np.any(is_risky):
+        return texts
+    return pc.if_else(arrow.from_mask(is_risky), pc.utf8_replace_slice(texts, 0, 0, "'"), texts)
