@@ -47,7 +47,7 @@ def code(text):
 
 def test_options():
     listed = {code(keyword)[0]: code(meaning) for _, keyword, meaning in rows("Options")}
-    assert set(listed) == set(InputOptions.declared())
+    assert set(listed) == set(InputOptions.declared()) - {"filesystem"}  # library.md has that
     for name in ("day_count", "date_order", "decimal"):
         assert listed[name] == tuple(InputOptions.declared()[name].values.argparse["choices"])
     for call in (hestonbatch.price, hestonbatch.price_arrays):

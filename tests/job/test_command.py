@@ -161,7 +161,7 @@ def test_flags_keywords_and_docs_agree(capsys):
     assert {flag for flag in flags if flag not in manual} == set()
     keywords = {"--" + name.replace("_", "-") for name in inspect.signature(hestonbatch.run).parameters}
     assert flags - keywords == {"--output", "--column", "--set", "--scale", "--verbose"}
-    assert keywords - flags == {"--source", "--destination", "--constants", "--scales", "--columns"}
+    assert keywords - flags == {"--source", "--destination", "--constants", "--scales", "--columns", "--filesystem"}
 
 
 @pytest.mark.parametrize("arguments", [["run", "book.parquet"], ["--help"], ["--version"]])

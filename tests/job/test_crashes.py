@@ -92,11 +92,13 @@ def test_a_failing_write(scene, limit):
 
 
 def test_a_report_that_cannot_be_written_fails_the_whole_run(tmp_path, monkeypatch):
-    def full(*_, **__):
-        raise OSError(28, "No space left on device")
+    def full(descriptor, sync=os.fsync):
+        if os.fstat(descriptor).st_ino in [path.stat().st_ino for path in tmp_path.glob(".report.html.*/*")]:
+            raise OSError(28, "No space left on device")
+        sync(descriptor)
 
     source = write(book(5), tmp_path / "book.parquet")
-    monkeypatch.setattr("pathlib.Path.write_text", full)
+    monkeypatch.setattr("os.fsync", full)
     with pytest.raises(OSError, match=r"cannot write .*report\.html: No space left"):
         hestonbatch.run(source, report=tmp_path / "report.html")
     assert os.listdir(tmp_path) == ["book.parquet"]

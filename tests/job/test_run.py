@@ -124,7 +124,7 @@ def test_an_input_is_never_overwritten(tmp_path, role, victim, way):
         ({"destination": "pipe"}, "not a regular file"),
         ({"destination": "absent/out.parquet"}, "no folder absent"),
         ({"report": "book.parquet/report.html"}, "no folder book.parquet"),
-        ({"destination": "out.csv"}, "the output is parquet"),
+        ({"destination": "out.xlsx"}, "the output is parquet or CSV"),
         ({"destination": ""}, "must be a path"),
         ({"destination": 3}, "must be a path"),
         ({"chunk_rows": 0}, "chunk_rows"),

@@ -12,11 +12,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from hestonbatch._kernels.builds.search import number_texts
 from hestonbatch._pricing.rows import Codes, Floats, Mask, Messages
 
 Indices = NDArray[np.intp]
 
 _LONGEST_QUOTE = 80
+_FEW_ROWS = 4096
 _TEXTS = (pa.string(), pa.large_string(), pa.string_view(), pa.binary(), pa.large_binary(), pa.binary_view(), pa.null())
 
 
@@ -82,7 +84,8 @@ def from_mask(mask: Mask) -> pa.Array:
 
 
 def from_floats(values: Floats) -> pa.Array:
-    return from_numpy(values, pa.float64(), values == values)
+    has_nulls = len(values) and np.isnan(values.min())
+    return from_numpy(values, pa.float64(), values == values if has_nulls else None)
 
 
 def from_codes(codes: Codes | NDArray[np.int32], labels: pa.Array) -> pa.Array:
@@ -121,6 +124,13 @@ def distinct(column: pa.Array) -> tuple[Indices, pa.Array]:
 
     Books repeat their tickers, dates and keywords, so this lets Python look at each only once.
     """
+    if column.type == pa.string() and len(column) > _FEW_ROWS and not column.null_count and column.buffers()[2]:
+        offsets = np.require(
+            np.frombuffer(column.buffers()[1], np.int32, len(column) + 1, 4 * column.offset), requirements="A"
+        )
+        codes, firsts = np.empty(len(column), np.intp), np.empty(len(column), np.int32)
+        if (count := number_texts(offsets, np.frombuffer(column.buffers()[2], np.uint8), codes, firsts)) > 0:
+            return codes, column.take(from_numpy(firsts[:count], pa.int32()))
     if not pa.types.is_dictionary(column.type) or len(column.dictionary) > len(column):
         column = plain(column)
         if column.type == pa.null() or pa.types.is_decimal(column.type):  # Arrow cannot encode every width

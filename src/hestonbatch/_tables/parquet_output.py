@@ -22,6 +22,7 @@ OUTPUT_FORMAT_VERSION = 1
 _MOST_ROWS = 1 << 16
 _MOST_CELLS = 1 << 22  # 32 MiB of doubles
 _MOST_BYTES = 1 << 26  # ends a row group early where cells are long
+_SAMPLE_ROWS = 1 << 14
 _DICTIONARY_BYTES = 1 << 18  # a column of trade IDs soon passes this, and goes on without a dictionary
 _PLAIN_TYPES = {kind.id for kind in (pa.float64(), pa.float32(), pa.int64(), pa.int32())}
 
@@ -67,22 +68,7 @@ class ParquetOutput:
         self._group_rows = rows_at_a_time(schema)
         self._waiting: list[pa.RecordBatch] = []
         self._waiting_rows = self._waiting_bytes = 0
-        with writing(self._shown_as):
-            try:
-                self._writer = pq.ParquetWriter(
-                    sink.stream,
-                    self._schema,
-                    compression="snappy",
-                    # Trying a dictionary on floats triples the cost of the whole file.
-                    use_dictionary=[field.name for field in others if _repeats(field.type)],
-                    dictionary_pagesize_limit=_DICTIONARY_BYTES,
-                    # The range of a float column seldom lets a reader skip rows, and finding it adds two thirds.
-                    write_statistics=[field.name for field in schema if not pa.types.is_floating(field.type)],
-                    write_batch_size=1 << 13,
-                )
-            except pa.ArrowNotImplementedError as error:
-                sink.abandon()
-                raise _unwritable(schema, error) from None
+        self._writer: pq.ParquetWriter | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -92,13 +78,14 @@ class ParquetOutput:
             if error is None:
                 self._write_group()
                 with writing(self._shown_as):
-                    self._writer.close()
+                    (self._writer or self._start(None)).close()
                 self._sink.finish()
         finally:
             self._sink.abandon()
-            with suppress(OSError, pa.ArrowException):
-                self._writer.close()
-            self._writer.is_open = False
+            if self._writer:
+                with suppress(OSError, pa.ArrowException):
+                    self._writer.close()
+                self._writer.is_open = False
 
     def write(self, batch: pa.RecordBatch) -> None:
         if self._needs_cast:
@@ -124,9 +111,41 @@ class ParquetOutput:
         with writing(self._shown_as):
             try:
                 for batch in batches:
-                    self._writer.write_batch(batch)
+                    (self._writer or self._start(batch)).write_batch(batch)
             except pa.ArrowNotImplementedError as error:
                 raise _unwritable(self._schema, error) from None
+
+    def _start(self, first: pa.RecordBatch | None) -> pq.ParquetWriter:
+        """Each column of numbers is encoded as suits the first row group, if that is long enough to tell."""
+        schema, coded, packing = self._schema, [x.name for x in self._schema if _repeats(x.type)], "snappy"
+        if first is not None and len(first) >= _SAMPLE_ROWS and not any(kind.num_fields for kind in schema.types):
+            samples = {x.name: first[x.name][:_SAMPLE_ROWS].drop_null() for x in schema if x.type.id in _PLAIN_TYPES}
+            few = [name for name, sample in samples.items() if 4 * len(sample.unique()) <= len(sample)]
+            raw = [name for name, sample in samples.items() if name not in few and _is_incompressible(sample)]
+            return self._open(coded + few, {name: "none" if name in raw else packing for name in schema.names})
+        return self._open(coded, packing)
+
+    def _open(self, coded: list[str], compression: str | dict[str, str]) -> pq.ParquetWriter:
+        try:
+            self._writer = pq.ParquetWriter(
+                self._sink.stream,
+                self._schema,
+                compression=compression,
+                use_dictionary=coded,  # trying one on every float would triple the cost of the whole file
+                dictionary_pagesize_limit=_DICTIONARY_BYTES,
+                # The range of a float column seldom lets a reader skip rows, and finding it adds two thirds.
+                write_statistics=[field.name for field in self._schema if not pa.types.is_floating(field.type)],
+                write_batch_size=1 << 13,
+            )
+        except pa.ArrowNotImplementedError as error:
+            raise _unwritable(self._schema, error) from None
+        return self._writer
+
+
+def _is_incompressible(numbers: pa.Array) -> bool:
+    size = len(numbers) * numbers.type.byte_width
+    data = numbers.buffers()[1].slice(numbers.offset * numbers.type.byte_width, size)
+    return len(pa.compress(data, "snappy")) > 0.95 * size
 
 
 def _storable(field: pa.Field, *, nested: bool = False) -> pa.Field:

@@ -109,7 +109,8 @@ class _Sweep:
         if self.tile.scenarios.start == 0:
             self._record_today(live)
         numbers = self.today.prepared.rows.numbers
-        live = live[np.lexsort([numbers[name][live] for name in ("maturity", "v0")])]  # those that share tables
+        # Those that share a table come together.
+        live = live[np.lexsort([numbers[name][live] for name in ("strike", "maturity", "v0")])]
         applying = self.job.scenarios.rows_for(self.tile.scenarios, self.places)
         for start in range(0, len(live), BLOCK_ROWS):
             _Positions(self, live[start : start + BLOCK_ROWS]).run(applying)

@@ -41,6 +41,8 @@ cdef struct Block:
     # From the method:
     double time_value[BLOCK]
     double error[BLOCK]
+    int evaluations[BLOCK]  # these two where a table settles a row at once; else the first is 0
+    int taylor[BLOCK]
     double default_time_value[BLOCK]  # the default method's, for the greeks
     double finest_value[BLOCK]  # the time value that the volatility is implied from, and its error
     double finest_error[BLOCK]

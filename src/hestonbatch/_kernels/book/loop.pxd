@@ -1,28 +1,25 @@
 # The loop over a book's rows: gather a block, price it row by row, and scatter the results.
 
 from libc.math cimport NAN, log, sqrt
-from libc.stdint cimport int8_t, int32_t, uint8_t, uint64_t
+from libc.stdint cimport int8_t, int32_t, uint8_t
 from libc.string cimport memset
 
 from hestonbatch._kernels.book.block cimport (
     BLOCK, DISCOUNT, DIVIDEND_YIELD, INPUT_COUNT, KAPPA, MATURITY, PREMIUM, RATE, SIGMA, SPOT, THETA, V0, Block,
     get_row, imply, normalise, settle)
+from hestonbatch._kernels.book.listed cimport read_tables
 from hestonbatch._kernels.book.survey cimport SURVEY_EVALUATIONS, choose_rule, survey
 from hestonbatch._kernels.greeks.assembly cimport GREEK_COUNT, IMPLIED_VOL, Terms, assemble, blurred, greeks_of
 from hestonbatch._kernels.greeks.integrals cimport greek_integrals
 from hestonbatch._kernels.greeks.integrands cimport greek_tolerance
 from hestonbatch._kernels.maths.simd cimport LANES, load, splat, stage, store
-from hestonbatch._kernels.methods.cache cimport Key, hash_of, prefetch_record, prefetch_slots
 from hestonbatch._kernels.methods.dispatch cimport estimate
 from hestonbatch._kernels.methods.fitted cimport Quadrature
 from hestonbatch._kernels.methods.halving cimport Integrals
 from hestonbatch._kernels.methods.interface cimport CLOSED_FORM, CONTOUR, Estimate, Options, Row
-from hestonbatch._kernels.methods.table cimport set_key
+from hestonbatch._kernels.methods.table cimport LEAST_TABLE_TOLERANCE
 from hestonbatch._kernels.methods.tail cimport tail
 from hestonbatch._kernels.model.riccati cimport Nodes
-
-cdef enum:
-    AHEAD = 2  # rows: time enough for a table to come from memory
 
 cdef struct Column:
     const char* data
@@ -76,19 +73,8 @@ cdef inline int gather(const Book* book, Py_ssize_t* position, Py_ssize_t* place
     for j in range(block.vectors * LANES):
         block.sign[j] = 2 * (book.is_call.data[places[j] * book.is_call.stride] != 0) - 1
         block.time_value[j] = block.error[j] = block.finest_value[j] = block.finest_error[j] = 0
+        block.evaluations[j] = 0
     return count
-
-
-cdef inline void hash_keys(const Block* block, int count, const Options* options, uint64_t* hashes) noexcept nogil:
-    # A book in no order finds its tables far from the processor, so they are asked for a few rows ahead.
-    cdef Row row
-    cdef Key key
-    cdef int j
-    for j in range(count):
-        get_row(block, j, &row)
-        set_key(&key, &row, options, False)
-        hashes[j] = hash_of(&key)
-        prefetch_slots(options.cache, hashes[j])
 
 
 cdef inline stage by_default(
@@ -167,8 +153,9 @@ cdef inline void price_book(const Book* book, const Options* options, Results* r
     cdef Py_ssize_t places[BLOCK]
     cdef Py_ssize_t position = 0, place
     cdef int count, j, planning = SURVEY_EVALUATIONS if options.method != CONTOUR else 0
-    cdef uint64_t hashes[BLOCK]
-    cdef bint on_tables = options.method == CONTOUR and options.cache != NULL, is_met
+    cdef bint is_met, on_tables = (
+        options.method == CONTOUR and options.cache != NULL and options.tolerance >= LEAST_TABLE_TOLERANCE)
+    cdef bint is_plain = not (results.missed_greeks or options.relative_tolerance)
     memset(&block, 0, sizeof(Block))  # get_row also reads what only a survey sets
     while position < book.rows:
         count = gather(book, &position, places, &block)
@@ -177,15 +164,24 @@ cdef inline void price_book(const Book* book, const Options* options, Results* r
             survey(&block, options, &nodes)
             choose_rule(&block, options)
         if on_tables:
-            hash_keys(&block, count, options, hashes)
+            read_tables(&block, count, options, &nodes)
         for j in range(count):
-            if on_tables and j + AHEAD < count:
-                prefetch_record(options.cache, hashes[j + AHEAD])
             place = places[j]
+            if block.evaluations[j] and is_plain:
+                results.error[place] = block.error[j] * max(block.asset[j], block.cash[j])
+                results.inaccurate[place] = not block.error[j] <= options.tolerance
+                results.method[place], results.branch[place] = CONTOUR, block.taylor[j]
+                results.evaluations[place] = block.evaluations[j]
+                results.control_variate_vol[place] = results.frequency[place] = results.scaling[place] = NAN
+                continue
             get_row(&block, j, &row)
             budget.tolerance = max(options.tolerance - block.rounding[j], 0.5 * options.tolerance)
-            estimate(&row, &budget, &nodes, &sums, &result)
-            block.time_value[j], block.error[j] = result.value, result.error + block.rounding[j]
+            if block.evaluations[j]:
+                result = Estimate(block.time_value[j], block.error[j], CONTOUR, block.evaluations[j], NAN, NAN, NAN)
+                row.model.taylor, sums.count = block.taylor[j], 0
+            else:
+                estimate(&row, &budget, &nodes, &sums, &result)
+                block.time_value[j], block.error[j] = result.value, result.error + block.rounding[j]
             block.finest_value[j], block.finest_error[j] = block.time_value[j], block.error[j]
             shown = result
             is_met = not options.relative_tolerance or meets_relative(

@@ -7,3 +7,11 @@ def count_up_to(
     starts: NDArray[np.intp], points: Floats, owners: NDArray[np.intp], values: Floats, result: NDArray[np.intp]
 ) -> None:
     """Owner o has `points[starts[o]:starts[o + 1]]`. Find the index of the first that is beyond each row's value."""
+
+def number_texts(
+    offsets: NDArray[np.int32], data: NDArray[np.uint8], codes: NDArray[np.intp], firsts: NDArray[np.int32]
+) -> int:
+    """Number Arrow's strings as they first appear, note those rows in `firsts`, and return their count.
+
+    That is −1 if a text has 16 bytes or more, or over 8,191 differ. Tickers and keywords take a fifth of Arrow's time.
+    """

@@ -29,11 +29,16 @@ cdef inline double log_moment(const Model* model, double n, bint upper) noexcept
     return n * (n - 1) * (model.v + model.a) / denominator
 
 
+cdef inline bint is_remote(const Row* row, double exponent) noexcept nogil:
+    # Nearer the money, even a Gaussian's tail would be heavier than e^-exponent.
+    return row.mu * row.mu > 3.2 * exponent * row.model.w
+
+
 cdef inline double moment_bound(const Row* row, double exponent) noexcept nogil:
     # Chernoff's bound, aimed at e^-exponent: the time value is under e^{−n|μ|}·E[(S/F)^m], with m = n for the
     # call out of the money and m = 1 − n for the put, for any n > 1 at which the moment is finite.
     cdef double distance = abs(row.mu)
-    if not distance * distance > 3.2 * exponent * row.model.w:  # even a Gaussian's tail would be too heavy
+    if not is_remote(row, exponent):
         return INFINITY
     cdef double n = 1 + 1.25 * exponent / distance
     return exp(log_moment(&row.model, n, row.mu < 0) - n * distance)

@@ -111,15 +111,23 @@ cdef inline void prefetch_record(const Cache* cache, uint64_t hash) noexcept nog
         prefetch(record + i * LINE)
 
 
-cdef inline const void* find(const Cache* cache, const Key* key) noexcept nogil:
-    # The record, which lasts until the next `keep`; or NULL.
-    cdef const Slot* slot = likely_slot(cache, hash_of(key))
-    cdef const uint8_t* record = cache.records + <size_t>slot.line * LINE
+cdef inline bint is_same(const Key* key, const void* other) noexcept nogil:
     cdef uint64_t difference = 0
     cdef int i
     for i in range(KEY_WORDS):
-        difference |= word(key, i) ^ word(record, i)
-    return record if difference == 0 and is_live(cache, slot) else NULL
+        difference |= word(key, i) ^ word(other, i)
+    return difference == 0
+
+
+cdef inline const void* find_hashed(const Cache* cache, const Key* key, uint64_t hash) noexcept nogil:
+    # The record, which lasts until the next `keep`; or NULL.
+    cdef const Slot* slot = likely_slot(cache, hash)
+    cdef const uint8_t* record = cache.records + <size_t>slot.line * LINE
+    return record if is_same(key, record) and is_live(cache, slot) else NULL
+
+
+cdef inline const void* find(const Cache* cache, const Key* key) noexcept nogil:
+    return find_hashed(cache, key, hash_of(key))
 
 
 cdef inline uint32_t below(Usage* usage, uint32_t limit) noexcept nogil:

@@ -19,6 +19,7 @@ from hestonbatch._kernels.model.riccati cimport Nodes
 cdef extern from *:
     # A time value below this is lost in the rounding of a price.
     const double NO_TIME_VALUE "1e-17"
+    const double WORTHLESS_EXPONENT "40.0"  # e^-40 is 4e-18
 
 
 cdef inline void closed_form(const Row* row, double error, Estimate* result) noexcept nogil:
@@ -33,7 +34,7 @@ cdef inline void closed_form(const Row* row, double error, Estimate* result) noe
 
 
 cdef inline bint is_worthless(const Row* row, Estimate* result) noexcept nogil:
-    cdef double bound = moment_bound(row, 40)  # e^-40 is 4e-18
+    cdef double bound = moment_bound(row, WORTHLESS_EXPONENT)
     if bound < NO_TIME_VALUE:
         closed_form(row, bound, result)
     return bound < NO_TIME_VALUE

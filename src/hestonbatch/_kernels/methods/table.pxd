@@ -8,7 +8,7 @@
 # P = 1/(1 + e^{−2πτ/h}), with τ = arcsin(1/2b) − γ/2, is the exact effect on the sum of the pole at y = i·side/2.
 # A table holds ln W_n, so a strike costs one exponential and one cosine a node. It depends on nothing but its key.
 
-from libc.math cimport INFINITY, M_LN2, M_PI, asin, exp, log, sin, sqrt
+from libc.math cimport INFINITY, M_LN2, M_PI, asin, exp, ilogb, log, sin, sqrt
 
 from hestonbatch._kernels.maths.elementary cimport clog, damped_cosine, vexp
 from hestonbatch._kernels.maths.simd cimport (
@@ -29,6 +29,7 @@ cdef extern from *:
 
 cdef enum:
     MORE_NODES = 8  # evaluated at a time beyond the forecast end
+    LAST_VECTORS = 3  # that a row may do without
 
 cdef struct Table:
     Key key
@@ -40,6 +41,7 @@ cdef struct Table:
     double pole  # P
     double bound  # on the error of the sum; a row's is e^{−|μ|/2} times this
     double expansion_error
+    float needless[LAST_VECTORS]  # the |μ| beyond which a row needs not the last vector, nor the last two, …
     cvec terms[MAX_TABLE_VECTORS]  # log₂|W| and arg W/π. Only the vectors in use are kept.
 
 
@@ -73,6 +75,7 @@ cdef inline void fill(Table* table, const Model* model, Nodes* nodes) noexcept n
     cdef Walk walk = table.walk
     cdef cvec tangents[MAX_VECTORS]
     cdef vec moduli[MAX_TABLE_VECTORS]
+    cdef double heights[MAX_TABLE_VECTORS]
     cdef vec rounding = splat(0)
     cdef cvec term
     cdef double allowed = 0.25 * table.key.tolerance, rest = INFINITY
@@ -84,14 +87,22 @@ cdef inline void fill(Table* table, const Model* model, Nodes* nodes) noexcept n
         for i in range(vectors):
             term = log_weight(nodes, i, tangents[i], table.step)
             table.terms[count + i] = cvec((1 / M_LN2) * term.re, (1 / M_PI) * term.im)
-            moduli[count + i] = vexp(term.re)
+            moduli[count + i], heights[count + i] = vexp(term.re), abs(lane(nodes.z[i].im, 0) + 0.5)
             rounding = rounding + moduli[count + i] * (4.0 + size(term))  # a logarithm's rounding grows with it
         count, vectors = count + vectors, MORE_NODES // LANES
         rest = rest_after(moduli[count - 1])
     while count > 1 and rest + total(moduli[count - 1]) < allowed:
         count -= 1
         rest += total(moduli[count])
-    table.bound = EDGE_SAFETY / 8 * table.key.tolerance + rest + 1e-16 * total(rounding)
+    table.bound = (EDGE_SAFETY / 8 + 1.0 / 16) * table.key.tolerance + rest + 1e-16 * total(rounding)
+    # Away from the money each term is damped by e^{−|μ|·Im y}, which falls along the contour. A row leaves out late
+    # vectors that then add up to under tolerance/16.
+    rest = 0
+    for i in range(LAST_VECTORS):
+        table.needless[i] = INFINITY
+        if count - 1 - i > 0:
+            rest += total(moduli[count - 1 - i])
+            table.needless[i] = (1.000001 * M_LN2) * (ilogb(rest / table.key.tolerance) + 5) / heights[count - 1 - i]
     table.vectors = count if table.bound < table.key.tolerance else 0
 
 
@@ -139,28 +150,37 @@ cdef inline const Table* table_for(const Row* row, const Options* options, Nodes
     return table if table.vectors else NULL
 
 
-cdef inline stage sum_table(Table* table, double mu, double* result) noexcept nogil:
+cdef inline int vectors_for(const Table* table, double mu) noexcept nogil:
+    cdef int count = table.vectors, i
+    for i in range(LAST_VECTORS):
+        count -= abs(mu) > table.needless[i]
+    return count
+
+
+cdef inline double table_value(Table* table, int vectors, double mu, double damping) noexcept nogil:
     cdef Walk walk = table.walk
     cdef double decay = walk.up * mu * (1 / M_LN2), turn = walk.across * mu * (1 / M_PI)
     cdef vec sums = splat(0), sinh, cosh
     cdef int i
-    for i in range(table.vectors):
+    for i in range(vectors):
         advance(&walk, &sinh, &cosh)
         sums = sums + damped_cosine(table.terms[i].re - decay * cosh, table.terms[i].im + turn * sinh)
-    result[0] = total(sums)
+    return damping * (table.pole * damping - total(sums))
+
+
+cdef inline stage read_table(const Table* table, double mu, double damping, Estimate* result) noexcept nogil:
+    # Compiled once, so that every caller gets the same bits.
+    cdef int vectors = vectors_for(table, mu)
+    result.value = table_value(<Table*>table, vectors, mu, damping)
+    result.error = damping * table.bound + table.expansion_error
+    result.evaluations += vectors * LANES
 
 
 cdef inline bint from_table(Row* row, const Options* options, Nodes* nodes, Estimate* result) noexcept nogil:
     # False if the row has no table that meets its tolerance.
     cdef const Table* table = table_for(row, options, nodes)
-    cdef double integral
-    if table == NULL:
+    if table == NULL or not row.damping * table.bound + table.expansion_error <= options.tolerance:
         return False
-    result.error = row.damping * table.bound + table.expansion_error
-    if not result.error <= options.tolerance:
-        return False
-    sum_table(<Table*>table, row.mu, &integral)
-    result.value = row.damping * (table.pole * row.damping - integral)
-    result.evaluations += table.vectors * LANES
+    read_table(table, row.mu, row.damping, result)
     row.model.taylor = table.taylor
     return True
