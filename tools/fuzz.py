@@ -1,4 +1,5 @@
-"""Coverage-guided fuzzing of the date, number, symbol and CSV code, with atheris.
+"""Coverage-guided fuzzing of the readers of dates, numbers, symbols, addresses, books, market files and quotes, with
+atheris.
 
     python -m tools.fuzz [--seconds N] [TARGET ...]
 
@@ -14,6 +15,7 @@ import re
 import subprocess
 import sys
 import tempfile
+import warnings
 from datetime import date, datetime
 from pathlib import Path
 
@@ -21,11 +23,14 @@ import atheris
 import pyarrow as pa
 
 with atheris.instrument_imports(include=["hestonbatch"]):
-    from hestonbatch import InputError
+    from hestonbatch import InputError, calibrate
     from hestonbatch._book import symbols as symbol_parser
     from hestonbatch._book.book import open_book
     from hestonbatch._declarations.column import Kind
+    from hestonbatch._declarations.paths import GivenPath
+    from hestonbatch._market.market import load_market
     from hestonbatch._market.options import InputOptions
+    from hestonbatch._storage.address import locate
     from hestonbatch._tables import date_text, number_text
 
 DATE_FORMATS = {
@@ -78,7 +83,43 @@ def books(data: bytes) -> None:
             assert len(book.plan.prepare(batch).rows) == batch.num_rows
 
 
+def markets(data: bytes) -> None:
+    with tempfile.NamedTemporaryFile(suffix=".csv") as file, contextlib.suppress(InputError):
+        Path(file.name).write_bytes(data)
+        load_market(InputOptions(market=file.name, valuation_date="2026-12-18"))
+
+
+def quotes(data: bytes) -> None:
+    with tempfile.NamedTemporaryFile(suffix=".csv") as file, contextlib.suppress(InputError):
+        Path(file.name).write_bytes(data)
+        fits = calibrate(file.name, valuation_date="2026-12-18", threads=1)
+        assert (fits["v0"].is_null() == (fits["status"] == "failed")).all()
+
+
+def addresses(data: bytes) -> None:
+    """Only the text is read: no store is reached."""
+    text = data.decode(errors="ignore")
+    with contextlib.suppress(InputError):
+        shown = str(locate(GivenPath(f"s3://key:\u2603/x@books/{text}?region=\u2603")))
+        assert "\u2603" not in shown or "\u2603" in text, shown
+
+
 SEEDS = {
+    markets: [
+        b"date,ticker,tenor,spot,rate\n2026-12-18,A,3M,100,3.5%\n2026-12-18,A,1Y,100,4%\n2026-12-17,A,1Y,99,4%\n",
+        b"currency,3M,1Y,df_2Y\nUSD,0.03,N/A,0.9\n",
+        b"underlying,expiry,forward,discount_factor\nA,2027-03-19,101,0.99\nA,2027-06-18,102,0.98\n",
+    ],
+    quotes: [
+        b"expiry,Bid,Ask,Strike,Bid,Ask\n"
+        + b"".join(
+            b"2027-0%d-19,%d,%d.2,%d,%d,%d.2\n" % (m, 9 - n + m, 9 - n + m, 94 + 2 * n, 3 + n + m, 3 + n + m)
+            for m in (3, 9)
+            for n in range(6)
+        ),
+        b"maturity,strike,forward,rate,iv\n0.1,90,100,0,0.3\n0.1,100,100,0,0.2\n1,80,100,0,0.28\n1,120,100,0,0.19\n",
+    ],
+    addresses: [b"a b/c=1/*.parquet", b"a?.csv"],
     dates: [
         datetime(2027, 3, 19, 16).astimezone().strftime(pattern).encode()
         for patterns in DATE_FORMATS.values()
@@ -105,6 +146,7 @@ def main() -> None:
         return
 
     logging.disable()
+    warnings.simplefilter("ignore", UserWarning)
     target, corpus = TARGETS[arguments.targets[0]], Path("build", "fuzz", arguments.targets[0])
     corpus.mkdir(parents=True, exist_ok=True)
     for index, seed in enumerate(SEEDS[target]):

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 SCHEME = re.compile(r"([a-z][a-z\d+]+)://", re.IGNORECASE)
 # Keys before an @, and settings after a ?, which may hold a token. A glob's ? is followed by no NAME=.
-_SECRETS = re.compile(r"(?<=://)[^/@:\s]+:[^@\s]+@|\?[A-Za-z_]+=\S*")
+_SECRETS = re.compile(r"(?<=://)[^/@:\s]+:[^@\s]+@|\?[A-Za-z_]+=.*", re.DOTALL)
 
 
 def without_secrets(text: str) -> str:

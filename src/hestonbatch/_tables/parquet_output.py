@@ -145,7 +145,7 @@ class ParquetOutput:
 def _is_incompressible(numbers: pa.Array) -> bool:
     size = len(numbers) * numbers.type.byte_width
     data = numbers.buffers()[1].slice(numbers.offset * numbers.type.byte_width, size)
-    return len(pa.compress(data, "snappy")) > 0.95 * size
+    return bool(len(pa.compress(data, "snappy")) > 0.95 * size)
 
 
 def _storable(field: pa.Field, *, nested: bool = False) -> pa.Field:

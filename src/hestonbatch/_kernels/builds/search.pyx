@@ -7,6 +7,7 @@ from libc.string cimport memcpy
 cdef extern from "Python.h":
     const bint PY_LITTLE_ENDIAN
 
+
 def count_up_to(
     const Py_ssize_t[::1] starts, const double[::1] points, const Py_ssize_t[::1] owners, const double[::1] values,
     Py_ssize_t[::1] result,
