@@ -25,6 +25,10 @@ if (os.environ.get("ARCHFLAGS") or sysconfig.get_platform()).endswith(
     BUILDS["avx2"] = ["-mavx2", "-mfma"]
     BUILDS["avx512"] = [*BUILDS["avx2"], "-mavx512f", "-mavx512cd", "-mavx512dq"]
 
+if STABLE_ABI:  # Python would prefer these, which an editable install of another release may have left
+    for stale in KERNELS.glob("builds/*.cpython-*.so"):
+        stale.unlink()
+
 extensions = [
     Extension(
         f"hestonbatch._kernels.builds.{name}",

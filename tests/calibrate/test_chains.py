@@ -131,10 +131,10 @@ def test_american_puts_are_allowed_for(tmp_path):
 
 
 def test_cash_dividends_are_not_counted_twice_in_silence(tmp_path):
-    hb.calibrate(spreads(), valuation_date=TODAY, constants={"spot": SPOT}, output=tmp_path / "m.parquet")
+    hb.calibrate(spreads(), valuation_date=TODAY, constants={"spot": SPOT}, output=tmp_path / "m.csv")
     dividends = pl.DataFrame({"underlying": "ACME", "ex_date": "2027-01-05", "amount": [1.0]})
     with pytest.raises(hb.InputError, match="count twice"):
-        hb.price(spreads(), market=tmp_path / "m.parquet", dividends=dividends, valuation_date=TODAY, strict=True)
+        hb.price(spreads(), market=tmp_path / "m.csv", dividends=dividends, valuation_date=TODAY, strict=True)
 
 
 @pytest.mark.parametrize(

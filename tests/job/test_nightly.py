@@ -54,6 +54,7 @@ def test_a_failed_fit_leaves_its_positions_unpriced(tmp_path):
     assert nightly(inbox_of(tmp_path, "troubled"), tmp_path).returncode == 3
     priced = pl.read_parquet(tmp_path / DAYS[1] / "priced.parquet").filter(pl.col("status") != "expired")
     assert priced["price"].is_null().to_list() == (priced["underlying"] == "CHIPS").to_list()
+    assert priced["message"].drop_nulls().str.starts_with("the calibration of CHIPS failed").all()
     assert "CHIPS is failed, and its positions are unpriced" in (tmp_path / DAYS[1] / "index.html").read_text()
     assert "no earlier good day" in (tmp_path / DAYS[0] / "index.html").read_text()
 

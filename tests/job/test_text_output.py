@@ -2,6 +2,7 @@
 
 import csv
 import gzip
+from datetime import timedelta
 
 import duckdb
 import polars as pl
@@ -35,6 +36,14 @@ def test_text_is_no_formula(tmp_path):
     found = pl.read_csv(tmp_path / "out.csv", infer_schema=False)
     assert found["'=x"].to_list() == ["'=1+1", "' @SUM(A1)", "'-2+3", "-2.5"]
     assert found.select("tags", "raw").row(0) == ('["=a"]', "0xff")
+    assert (
+        hb.explain(tmp_path / "out.csv", hb.price(lewis_book(**columns)), key="=x")["pnl_trades"].to_list() == [0] * 4
+    )
+
+
+def test_a_duration_is_written_with_its_unit(tmp_path):
+    hb.run(write(lewis_book(age=[timedelta(hours=36)] * 4), tmp_path / "book.parquet"), tmp_path / "out.csv")
+    assert pl.read_csv(tmp_path / "out.csv")["age"][0] == "1.5 days"
 
 
 def test_a_dataset_into_one_file(tmp_path):

@@ -109,19 +109,37 @@ def test_a_folder_that_is_half_replaced_cannot_be_read(server, bucket, tmp_path,
         copy(*arguments)
 
     monkeypatch.setattr(uploads.UploadedFolder, "_copy", interrupted)
+    monkeypatch.setattr(uploads, "_PATIENCE_SECONDS", 0.3)
     with pytest.raises(OSError, match="cannot write"):
         hb.run(source, output, greeks=True)
-    if mishap == "rival":  # it has cleared away our parts, so its own result stands
-        assert stored(server, f"{bucket}/out") == files(hb.run(tmp_path / "other") and tmp_path / "other.priced") | {
-            "_SUCCESS": b""
-        }
+    if mishap == "rival":  # which took us for dead, and has cleared away our parts: its own result stands
+        hb.run(tmp_path / "other")
+        assert stored(server, f"{bucket}/out") == files(tmp_path / "other.priced") | {"_SUCCESS": b""}
         return
     assert "_SUCCESS" not in stored(server, f"{bucket}/out")
     with pytest.raises(pa.ArrowInvalid):
         pq.read_table(f"{bucket}/out", filesystem=server.client)
     with pytest.raises(hb.InputError, match="is being replaced"):
-        hb.explain(output, output, key="trade_id")
+        hb.explain(f"{output}/desk=d0", output, key="trade_id")
     assert hb.run(source, output, greeks=True).parts_resumed == 4
+
+
+def test_a_run_waits_while_another_is_replacing_the_folder(server, bucket, tmp_path, monkeypatch):
+    source, output, copy = dataset(tmp_path / "book"), f"s3://{bucket}/out", uploads.UploadedFolder._copy
+    wait, arrived = uploads.UploadedFolder._wait_for_others, []
+
+    def slowly(*arguments):
+        if not second:
+            second.append(pool.submit(hb.run, source, output, constants={"multiplier": 2}))
+            wait_until(lambda: len(arrived) == 2)
+        copy(*arguments)
+
+    monkeypatch.setattr(uploads.UploadedFolder, "_copy", slowly)
+    monkeypatch.setattr(uploads.UploadedFolder, "_wait_for_others", lambda self: arrived.append(1) or wait(self))
+    with ThreadPoolExecutor(1) as pool:
+        second = []
+        assert (hb.run(source, output).rows, second[0].result().rows) == (1200, 1200)
+    assert set(pq.read_table(f"{bucket}/out", filesystem=server.client)["multiplier"].to_pylist()) == {2}
 
 
 @pytest.mark.parametrize("place", ["local", "bucket"])

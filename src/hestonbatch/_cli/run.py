@@ -5,10 +5,15 @@ from dataclasses import replace
 from hestonbatch._cli.console import capped, headed
 from hestonbatch._commands.run.summary import RunSummary
 from hestonbatch._job.wording import NOT_GIVEN, amount, counted, describe_faults, describe_statuses
+from hestonbatch._tables.text_output import is_text_name
 
 
 def blocks(summary: RunSummary) -> list[list[str]]:
-    files = f" in {counted(summary.parts, 'file')}" if summary.parts > 1 else ""
+    files = (
+        f" {'from' if is_text_name(summary.output) else 'in'} {counted(summary.parts, 'file')}"
+        if summary.parts > 1
+        else ""
+    )
     worst = summary.worst_relative_error_estimate
     facts = [
         ("Status", describe_statuses(summary)),

@@ -12,7 +12,7 @@ from urllib.parse import unquote
 from hestonbatch._declarations.option import FRAME
 from hestonbatch._errors import InputError
 from hestonbatch._storage.address import locate
-from hestonbatch._storage.location import Location, Sort
+from hestonbatch._storage.location import Entry, Location, Sort
 from hestonbatch._storage.uploads import UNFINISHED
 from hestonbatch._tables.formats import BOOK_SUFFIXES, PACKED_SUFFIXES
 from hestonbatch._tables.sources import reading
@@ -87,6 +87,7 @@ def find_parts(given: Any, skip: Collection[Location] = ()) -> Dataset:
         if not above.plain().name and not above.is_local:
             break
         _refuse_table(above)
+        _refuse_unfinished(above, [] if above.is_local else above.entries())
     found = {file.shown: file for file in _matches(root, steps[len(fixed) :], ())} if root.is_folder() else {}
     skipped = {other.real() for other in skip}
     books, warnings = _books_among(
@@ -144,8 +145,7 @@ def _matches(folder: Location, pattern: Sequence[str], ancestors: tuple[PurePath
         step, rest = "*", pattern
     entries = folder.entries()
     _refuse_table(folder, [entry.name for entry in entries])
-    if any(entry.name.startswith(UNFINISHED) for entry in entries):
-        raise InputError(f"{folder} is being replaced, or its run was stopped while it was; run that again")
+    _refuse_unfinished(folder, entries)
     for name, is_folder in entries:
         if not _is_hidden(name) and fnmatchcase(name, step):
             if is_folder:
@@ -154,6 +154,11 @@ def _matches(folder: Location, pattern: Sequence[str], ancestors: tuple[PurePath
                 yield folder / name
             else:
                 (folder / name).status()  # it raises for a broken link, which may have been a folder of parts
+
+
+def _refuse_unfinished(folder: Location, entries: Collection[Entry]) -> None:
+    if any(entry.name.startswith(UNFINISHED) for entry in entries):
+        raise InputError(f"{folder} is being replaced, or its run was stopped while it was; run that again")
 
 
 def _refuse_table(folder: Location, names: Collection[str] | None = None) -> None:

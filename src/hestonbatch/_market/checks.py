@@ -48,14 +48,11 @@ def review(rows: MarketRows, file: MarketFile, options: InputOptions) -> None:
     headers, notes = rows.table.headers, file.notes
     if not rows.table.rows:
         notes.warnings.append(f"{file.name} has no rows")
-    if file.is_calibrated and "status" in headers.names:
-        codes, statuses = arrow.distinct_texts(rows.table.column(headers.names.index("status")))
-        places = np.unique(rows.places[np.array(statuses)[codes[rows.origins]] == "doubtful"])
-        if len(places):
-            doubtful = [rows.keys.keys[place] for place in places.tolist() if place < len(rows.keys.keys)]
-            notes.warnings.append(
-                f"{file.name} has doubtful fits, which are used" + f": {listing(doubtful[:5])}" * bool(file.keyed_by)
-            )
+    if len(places := np.unique(rows.places[rows.with_status("doubtful")])):
+        doubtful = [rows.keys.keys[place] for place in places.tolist() if place < len(rows.keys.keys)]
+        notes.warnings.append(
+            f"{file.name} has doubtful fits, which are used" + f": {listing(doubtful[:5])}" * bool(file.keyed_by)
+        )
     used = set(notes.mapped.values())
     for name in (*_BOOK_ONLY, "forward", "discount_factor"):
         for header in {headers.names[at] for at in headers.candidates(name) if name not in rows.numbers} - used:

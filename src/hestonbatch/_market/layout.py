@@ -17,8 +17,8 @@ from hestonbatch._declarations.inputs import INPUTS, MARKET_INPUTS, MODEL
 from hestonbatch._errors import InputError
 from hestonbatch._market.options import InputOptions
 from hestonbatch._market.tickers import Tickers
-from hestonbatch._pricing.rows import Floats, Messages
-from hestonbatch._tables import dates, number_text
+from hestonbatch._pricing.rows import Floats, Mask, Messages
+from hestonbatch._tables import arrow, dates, number_text
 from hestonbatch._tables.arrow import Indices
 from hestonbatch._tables.dates import Moments, day_text, days_between
 from hestonbatch._tables.headers import key, keys_of, listing
@@ -55,6 +55,14 @@ class MarketRows:
     def count(self) -> int:
         """Of the keys. This is also the place of a row that lacks one."""
         return len(self.keys.keys) if self.keyed_by else 1
+
+    def with_status(self, status: str) -> Mask:
+        """The rows of an output of `calibrate` that have it."""
+        names = self.table.headers.names
+        if "rmse_vol" not in names or "status" not in names:
+            return np.zeros(len(self.origins), np.bool_)
+        codes, texts = arrow.distinct_texts(self.table.column(names.index("status")))
+        return np.isin(texts, [status])[codes[self.origins]]
 
     def take(self, rows: Indices) -> "MarketRows":
         return replace(

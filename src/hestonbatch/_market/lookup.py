@@ -62,6 +62,8 @@ class Lookup:
                 taken, open_groups = known & open_groups, open_groups & ~known
                 if not taken.any():
                     continue
+                if name != "spot":
+                    arrow.reject(faults, self._of_row, taken & file.has_failed[cells], partial(_failed, file, cells))
                 own = self._read(file, name, cells, maturity, segments, taken, faults)
                 values = own if values is None else np.where(taken.take(self._of_row), own, values)
                 arrow.reject(faults, self._of_row, taken & (cells == file.missing), partial(self._lacking, file))
@@ -160,6 +162,10 @@ class Lookup:
             else ""
         )
         return f"no market row for {whose}{when}" + f" in {file.name}" * (len(self._market.files) > 1)
+
+
+def _failed(file: MarketFile, cells: Indices, group: int) -> str:
+    return f"the calibration of {file.describe(cells[group])} failed, so it has no model; {file.name} says why"
 
 
 def _encoded(values: np.ndarray) -> tuple[Indices, np.ndarray]:

@@ -30,7 +30,7 @@ class MarketFile:
         self.name, self.notes, self.keyed_by, self.keys = table.name, table.notes, rows.keyed_by, rows.keys
         self.columns, self.mapped, self.read = table.headers.names, set(table.headers.mapped), {*rows.numbers, "tenor"}
         self.guesses = {name: table.headers.likeliest(name) for name in GIVES if name not in rows.numbers}
-        self.is_calibrated = table.stamp.get("command") == "calibrate"
+        self.is_calibrated = "rmse_vol" in table.headers.names
         self.is_history, self._count = rows.is_history, rows.count
         self.days = None if rows.days is None else np.unique(rows.days[~np.isnan(rows.days)])
         self.new_forms = {"rate": "discount_factor"} if "discount_factor" in rows.numbers else {}
@@ -53,6 +53,9 @@ class MarketFile:
         cells = np.full(len(named), self.missing)
         cells[named] = inverse
 
+        self.has_failed = np.zeros(self.missing + 1, np.bool_)
+        """By cell, whether `calibrate` found no fit."""
+        self.has_failed[cells[named & rows.with_status("failed")]] = True
         self.values: dict[str, Floats] = {}
         self.faults: dict[str, Texts] = {}
         self.curves: dict[str, Curve] = {}

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from copy import copy
 from functools import lru_cache
 from pathlib import PurePath, PurePosixPath
-from typing import IO, Any, Self
+from typing import IO, Any, NamedTuple, Self
 from urllib.parse import parse_qsl, unquote
 
 import pyarrow as pa
@@ -24,6 +24,11 @@ _SCHEMES = {"s3": "s3", "s3a": "s3", "gs": "gs", "gcs": "gs", "abfs": "abfs", "a
 _PARTS = re.compile(r"(?:(?P<key>[^/@:]+):(?P<secret>[^@]+)@)?(?P<path>.*?)(?:\?(?P<query>[A-Za-z_]+=.*))?", re.DOTALL)
 _S3_SETTINGS = ("endpoint_override", "region", "scheme", "anonymous")
 _CONNECT_SECONDS, _STALL_SECONDS, _ATTEMPTS = 5, 15, 3
+
+
+class Stored(NamedTuple):
+    size: int
+    time: int | None
 
 
 def locate(given: str | os.PathLike[str] | Location) -> Location:
@@ -129,13 +134,17 @@ class Address(Location):
         with self.reaching("list"):
             return [Entry(x.base_name, not x.is_file) for x in self.store.get_file_info(FileSelector(self.key))]
 
-    def files_below(self) -> dict[str, int]:
-        """Their sizes, by their paths from here."""
+    def files_below(self) -> dict[str, Stored]:
+        """By their paths from here."""
         from pyarrow.fs import FileSelector
 
         with self.reaching("list"):
             found = self.store.get_file_info(FileSelector(self.key, allow_not_found=True, recursive=True))
-        return {x.path.lstrip("/").removeprefix(self.key.lstrip("/") + "/"): x.size for x in found if x.is_file}
+        return {
+            x.path.lstrip("/").removeprefix(self.key.lstrip("/") + "/"): Stored(x.size, x.mtime_ns)
+            for x in found
+            if x.is_file
+        }
 
     def open(self) -> IO[bytes]:
         return io.BufferedReader(self.open_for_arrow(), 1 << 16)

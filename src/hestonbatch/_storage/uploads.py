@@ -9,6 +9,7 @@ import errno
 import json
 import secrets
 import shutil
+import time
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ from hestonbatch._storage.outputs import FinishedParts, OutputFile, OutputFolder
 UNFINISHED = "0-UNFINISHED-"
 _SUCCESS = "_SUCCESS"
 _WARNING = b"hestonbatch is replacing this folder, or was stopped while it did. Run the job again.\n"
+_PATIENCE_SECONDS = 5
 _LARGEST_COPY = 4 << 30  # S3 copies at most 5 GB in one request
 
 
@@ -152,35 +154,55 @@ class UploadedFolder(OutputFolder):
         self._check_ours()
         with _storing(address):
             _make_folder(self.finished.folder)
+        self._inherited = set(self.finished.folder.files_below())
         return self
 
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
         if self._published:
+            parts = self.finished.folder
             with suppress(Exception):  # the output is in place, so the run has not failed
-                self._address.store.delete_dir(self.finished.folder.key)
+                found = parts.files_below()
+                spent = [name for name in found if name in self._inherited or name.partition(".")[0] in self._names]
+                if len(spent) == len(found):
+                    parts.store.delete_dir(parts.key)
+                    return
+                for name in spent:  # the others are those of a run that has begun meanwhile
+                    parts.store.delete_file((parts / name).key)
 
     def expect(self, keys: Collection[str]) -> None:
         """Other parts may be those of a job that is running, so they stay until the folder is published."""
 
     def assemble(self, names: Mapping[str, str]) -> None:
+        self._check_ours()  # again: the run may have taken hours
+        self._wait_for_others()
         self._names, self._sizes = names, self.finished.folder.files_below()
         if not all(f"{key}.part" in self._sizes for key in names):
             raise WriteError(errno.EBUSY, "another run has written it meanwhile", str(self.path))
-        self._check_ours()  # again: the run may have taken hours
+
+    def _wait_for_others(self) -> None:
+        """While another run's marker is there and the folder keeps changing. If it stands still, that run has died."""
+        seen, since = None, time.monotonic()
+        while time.monotonic() - since < _PATIENCE_SECONDS:
+            found = self._address.files_below()
+            if not any(name.startswith(UNFINISHED) for name in found):
+                return
+            if found != seen:
+                seen, since = found, time.monotonic()
+            time.sleep(0.2)
 
     def publish(self) -> None:
-        """The last run to get here takes over, by removing the others' markers. One that loses its own gives up."""
-        folder, wanted = self._address, {name: self._sizes[f"{key}.part"] for key, name in self._names.items()}
+        """It removes any other marker. A run that loses its own gives up, and leaves the folder marked."""
+        folder, wanted = self._address, {name: self._sizes[f"{key}.part"].size for key, name in self._names.items()}
         with _storing(folder):
             _make_folder(folder)
             _put(folder / self._marker, _WARNING)
-            for name in sorted(folder.files_below().keys() - {*wanted, self._marker}, reverse=True):
+            for name in sorted(folder.files_below().keys() - {*wanted, self._marker}, key=_SUCCESS.__ne__):
                 self._delete(name)
             for key, name in self._names.items():
                 self._copy(self.finished.folder / f"{key}.part", folder / name, wanted[name])
                 if not (folder / self._marker).exists():
                     break
-            if folder.files_below() != wanted | {self._marker: len(_WARNING)}:
+            if {name: x.size for name, x in folder.files_below().items()} != wanted | {self._marker: len(_WARNING)}:
                 _put(folder / self._marker, _WARNING)  # our last copy may have spoilt the other's result
                 self._delete(_SUCCESS)
                 raise InputError("another run was replacing it at the same moment; run one of them again")

@@ -19,7 +19,6 @@ from hestonbatch._tables.headers import Headers, Sought, key, keys_of, known_key
 from hestonbatch._tables.likeness import fits
 from hestonbatch._tables.notes import Notes
 from hestonbatch._tables.options import TextOptions
-from hestonbatch._tables.parquet_output import stamp_in
 from hestonbatch._tables.readers import Found, Readers, check_type, make_readers
 from hestonbatch._tables.sources import HEAD_ROWS, SCAN_ROWS, reading
 
@@ -87,7 +86,6 @@ class SmallTable:
             range(width - opened.index_columns, width),
         )
         self.notes = Notes(warnings=list(opened.warnings), doubts=list(opened.doubts))
-        self.stamp = stamp_in(opened.schema)
         self._source, self._options = opened, options
 
         self._batches: list[pa.RecordBatch] = []

@@ -66,6 +66,9 @@ def _writable(name: str, column: pa.Array) -> pa.Array:
     kind = column.type
     if pa.types.is_floating(kind):
         return column.cast(pa.float64())
+    if pa.types.is_duration(kind):  # Arrow would write bare ticks
+        days = arrow.to_floats(column.view(pa.int64())) / (86_400 * 1000 ** ["s", "ms", "us", "ns"].index(kind.unit))
+        return arrow.from_texts(f"{each!r} days" if each == each else "" for each in days.tolist())
     if (pa.types.is_primitive(kind) or pa.types.is_decimal(kind)) and not pa.types.is_interval(kind):
         return column
     if arrow.is_text(kind):
@@ -80,7 +83,17 @@ def _writable(name: str, column: pa.Array) -> pa.Array:
 def _cell(value: object) -> str:
     if isinstance(value, list | dict):
         return json.dumps(value, default=_cell, ensure_ascii=False)
-    return "" if value is None else "0x" + value.hex() if isinstance(value, bytes) else str(value)
+    if isinstance(value, bytes):
+        try:
+            return value.decode()
+        except UnicodeDecodeError:
+            return "0x" + value.hex()
+    return "" if value is None else str(value)
+
+
+def as_it_was(texts: pa.Array) -> pa.Array:
+    """Text that we wrote, without the apostrophe that keeps it from being a formula."""
+    return pc.replace_substring_regex(texts, f"^'({_FORMULA.replace('^', '')})", r"\1")
 
 
 def _defused(texts: pa.Array) -> pa.Array:

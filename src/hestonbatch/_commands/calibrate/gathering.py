@@ -131,7 +131,7 @@ class Gathered:
         if "valuation_date" in prepared.moments:
             days = np.nan_to_num(prepared.moments["valuation_date"].days, nan=NO_DAY).astype(np.int64)
         pairs, of_row, counts = np.unique((codes << 32) + (days - NO_DAY), return_inverse=True, return_counts=True)
-        keys = [Surface(tidy(names[pair >> 32]), (pair & 0xFFFFFFFF) + NO_DAY) for pair in pairs.tolist()]
+        keys = [Surface(names[pair >> 32], (pair & 0xFFFFFFFF) + NO_DAY) for pair in pairs.tolist()]
         numbers = [self._numbers.setdefault(key, len(self._numbers)) for key in keys]
         for number, count in zip(numbers, counts.tolist(), strict=True):
             self._sizes[number] += count
@@ -139,7 +139,8 @@ class Gathered:
 
     def _sort(self, source: str, unsorted: Spill) -> None:
         """A valuation date that is given picks its day from a history, and rules over a file of one day."""
-        keys, days = list(self._numbers), {key.day for key in self._numbers} - {NO_DAY}
+        keys = [Surface(tidy(underlying), day) for underlying, day in self._numbers]
+        days = {key.day for key in keys} - {NO_DAY}
         self.chosen_day = None
         if self._day is not None and len(days) > 1:
             if self._day not in days:

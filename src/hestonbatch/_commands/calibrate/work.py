@@ -75,7 +75,7 @@ class Calibrate:
         quotes = clean(task.batch, task.excluded)
         used, numbers, surfaces = ~quotes.reasons.mask, quotes.numbers, Grouped(quotes.surface, count)
         sizes, kept, reasons = surfaces.sizes(), surfaces.where(used).sizes(), quotes.reasons.to_array()
-        spots = surfaces.where(used).median(np.where(numbers["spot"] > 0, numbers["spot"], np.nan)[used]).tolist()
+        spots = surfaces.median(np.where(numbers["spot"] > 0, numbers["spot"], np.nan)).tolist()
         model_vols, outcomes = np.full(len(used), np.nan), {}
 
         if len(present := np.flatnonzero(kept)):
@@ -98,7 +98,7 @@ class Calibrate:
         for at in np.flatnonzero(kept == 0).tolist():
             why = _commonest(reasons[slice(*np.searchsorted(quotes.surface, (at, at + 1)))])
             message = f"no quote can be used; the commonest reason is: {why}"
-            outcomes[at] = Outcome([np.nan] * len(MODEL), FAILED, message, np.nan, np.nan, 0, int(sizes[at]), np.nan)
+            outcomes[at] = Outcome([np.nan] * len(MODEL), FAILED, message, np.nan, np.nan, 0, int(sizes[at]), spots[at])
 
         fitted = [at for at, outcome in outcomes.items() if outcome.status != FAILED and self.with_smiles]
         worst = sorted(fitted, key=lambda at: outcomes[at].badness, reverse=True)[:MOST_PLOTTED]

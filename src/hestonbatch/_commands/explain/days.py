@@ -27,6 +27,7 @@ from hestonbatch._tables.headers import key, listing
 from hestonbatch._tables.options import TextOptions
 from hestonbatch._tables.parquet_output import stamp_in, stamp_of
 from hestonbatch._tables.sources import SCAN_ROWS, reading
+from hestonbatch._tables.text_output import as_it_was
 
 SPOT_FORM = ("spot", "rate", "dividend_yield", "dividend_pv")
 DEFAULTS = {"dividend_yield": 0.0, "dividend_pv": 0.0, "vol_risk_premium": 0.0, "quantity": 1.0, "multiplier": 1.0}
@@ -76,12 +77,13 @@ class Day:
             stored = sorted({place for place in places if isinstance(place, int)}) or [0]
             for batch in book.source.batches(SCAN_ROWS, [book.source.schema.names[at] for at in stored]):
                 yield [
-                    _column(place, part, dict(zip(stored, batch.columns, strict=True)), len(batch)) for place in places
+                    _column(place, part, book, dict(zip(stored, batch.columns, strict=True)), len(batch))
+                    for place in places
                 ]
 
     def labels(self, names: Sequence[str], part: Part, book: Book, chunk: Chunk) -> list[pa.Array]:
         columns = dict(enumerate(chunk.batch.columns))
-        return [_column(_find(name, part, book), part, columns, len(chunk.batch)) for name in names]
+        return [_column(_find(name, part, book), part, book, columns, len(chunk.batch)) for name in names]
 
     def positions(self, book: Book, chunk: Chunk, numbers: Sequence[str], settings: Settings) -> dict[str, pa.Array]:
         """The inputs that are named, and the results."""
@@ -179,5 +181,7 @@ def _find(name: str, part: Part, book: Book) -> int | str | None:
     return at if at < len(names) else None
 
 
-def _column(place: int | str | None, part: Part, columns: dict[int, pa.Array], size: int) -> pa.Array:
-    return columns[place] if isinstance(place, int) else arrow.repeat(place and part.constants[place], size)
+def _column(place: int | str | None, part: Part, book: Book, columns: dict[int, pa.Array], size: int) -> pa.Array:
+    if not isinstance(place, int):
+        return arrow.repeat(place and part.constants[place], size)
+    return as_it_was(columns[place]) if book.source.delimiter else columns[place]
