@@ -144,7 +144,7 @@ def test_cash_dividends_are_not_counted_twice_in_silence(tmp_path):
         (lambda quotes: quotes.with_columns(c("strike") * 1000), "failed", "other units"),
         (lambda quotes: quotes.with_columns(spot=SPOT, rate=RATE), "doubtful", "from those of parity"),
         (lambda quotes: pl.concat([quotes, spreads(v0=0.051)]), "doubtful", "more than once"),
-        (lambda quotes: quotes.with_columns(weight=(c("bid") < 12).cast(int)), "ok", ""),
+        (lambda quotes: quotes.filter(option_type="put").with_columns(forward=101.0), "doubtful", "rate is taken as 0"),
     ],
 )
 def test_quotes_that_may_be_misread_are_not_ok(tmp_path, changed, status, words):
@@ -156,3 +156,8 @@ def test_tenors_in_place_of_maturities():
     quotes = chain(days=(28, 182, 364)).drop("expiry")
     tenors = quotes.with_columns(tenor=(c("maturity") * 365 / 7).round().cast(int).cast(str) + "W").drop("maturity")
     assert model_of(hb.calibrate(tenors)) == approx(MODEL, rel=1e-5)
+
+
+def test_a_quote_without_weight_has_no_say(tmp_path):
+    stale = spreads().with_columns(c("bid", "ask") + ((c("option_type") == "call") & (c("strike") < 105)), weight=0)
+    assert_true_market(calibrated(pl.concat([stale, spreads().with_columns(weight=1)]), tmp_path)[0])

@@ -214,3 +214,20 @@ def test_the_command_totals_by_group(tmp_path, capsys):
     assert totals == approx({"1": moves[::2].sum(), "0": moves[1::2].sum()})
     assert f"{moves.sum():.2f}" in capsys.readouterr().out
     assert len(pl.read_parquet(tmp_path / "18.priced.explain.parquet")) == 4
+
+
+def test_frames_give_their_dates_by_their_expiries():
+    book = OLD.head(2).drop("maturity").with_columns(expiry=pl.Series(["2026-12-19", "2027-06-18"]))
+    before, after = hb.price(book, valuation_date="2026-12-18"), hb.price(book[1:], valuation_date="2026-12-21")
+    assert hb.explain(before, after, key="id")["pnl_expiry"].to_list() == [-before["value"][0], 0]
+    with pytest.raises(hb.InputError, match="of a later date"):
+        hb.explain(after, before, key="id", strict=True)
+
+
+def test_frames_in_two_base_currencies_raise_a_doubt():
+    frames = [
+        hb.price(OLD, base_currency=base, constants={"currency": "USD", "fx_rate": x})
+        for base, x in [("EUR", 0.9), ("JPY", 150)]
+    ]
+    with pytest.raises(hb.InputError, match="does not record its base currency"):
+        hb.explain(*frames, key="id", strict=True)

@@ -51,7 +51,7 @@ class Cleaned(NamedTuple):
 @np.errstate(all="ignore")
 def clean(batch: pa.RecordBatch, reason_by_surface: dict[int, str]) -> Cleaned:
     """The batch holds whole surfaces, numbered without a gap. The order of its rows has no effect."""
-    keys = ["surface", "maturity", "root", "strike", "type", *NUMBERS[2:], "reason"]
+    keys = ["surface", "maturity", "root", "strike", "type", *NUMBERS[2:], "reason", "place"]
     batch = batch.take(pc.sort_indices(batch, [(name, "ascending") for name in keys]))
     numbers = {name: arrow.view(batch[name], np.float64) for name in NUMBERS}
     surface, types = arrow.view(batch["surface"], np.int64), arrow.view(batch["type"], np.int8)
@@ -76,6 +76,7 @@ def clean(batch: pa.RecordBatch, reason_by_surface: dict[int, str]) -> Cleaned:
         known = series.where(kept).median(discount[kept])
         forwards, discounts, _, shares = from_parity(pairs, surface[starts], maturity[starts], known)
         doubts += _against_parity(surface[starts], maturity[starts], series.where(kept).median(forward[kept]), forwards)
+        doubts += _without_rate(surface[starts], known, Grouped(pairs.series, series.count).sizes())
         forward = np.where(np.isnan(forward), forwards[series.of_row], forward)
         discount = np.where(np.isnan(discount), discounts[series.of_row], discount)
         reasons.add(np.flatnonzero(np.isnan(forward) & np.isin(series.of_row, pairs.series)), NO_PARITY)
@@ -96,7 +97,6 @@ def clean(batch: pa.RecordBatch, reason_by_surface: dict[int, str]) -> Cleaned:
     assert limits
     is_within = (vols >= limits.low) & (vols <= limits.high)
     reasons.add(np.flatnonzero(~is_within), "out of bounds: no volatility from 0.001 to 20 gives this price")
-    reasons.add(np.flatnonzero(numbers["weight"] == 0), "weight is 0")
     is_remote = ~(abs(np.log(forward / strike)) < _MOST_LOG_MONEYNESS) | (maturity > 1000)
     reasons.add(np.flatnonzero(is_remote), "out of bounds: the strike or the maturity is too remote")
     # The market file has one forward for an expiry, so that is the one that every root is fitted with.
@@ -112,6 +112,12 @@ def _repeats(surface: Indices, series: Grouped, types: Codes, strike: Floats, ke
         "many options are quoted more than once, so days or underlyings may be mixed: see --column valuation_date=NAME"
     )
     return [(at, text) for at in np.flatnonzero(shares > 0.3).tolist()]
+
+
+def _without_rate(surface: Indices, known: Floats, pairs: Indices) -> list[tuple[int, str]]:
+    has_rate = Grouped(surface, int(surface[-1]) + 1).sum(~np.isnan(known) | (pairs > 1)) > 0
+    text = "the rate is taken as 0, since no expiry has a call and a put at two strikes: give rate or discount_factor"
+    return [(at, text) for at in np.flatnonzero(~has_rate).tolist()]
 
 
 def _against_parity(surface: Indices, maturity: Floats, given: Floats, found: Floats) -> list[tuple[int, str]]:

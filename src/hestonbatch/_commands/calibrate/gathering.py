@@ -3,7 +3,6 @@
 The rows wait on the disk, so memory grows with the largest surface and not with the file.
 """
 
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import pairwise
@@ -17,11 +16,11 @@ from hestonbatch._book.plan import Plan, Prepared
 from hestonbatch._declarations.inputs import QUOTE_INPUTS, STOCK
 from hestonbatch._errors import InputError
 from hestonbatch._job.books import Books
+from hestonbatch._job.engines import LocalEngine
 from hestonbatch._job.skeleton import Job
 from hestonbatch._pricing import validation
 from hestonbatch._pricing.rows import Messages
 from hestonbatch._storage.spill import Spill
-from hestonbatch._storage.stopping import raise_if_stopped
 from hestonbatch._tables import arrow
 from hestonbatch._tables.dates import day_text
 from hestonbatch._tables.small_table import tidy
@@ -39,6 +38,8 @@ SCHEMA = pa.schema(
 )
 NO_DAY = -(2**31)
 _BUCKET_QUOTES = 1 << 16
+_MOST_READERS = 4
+_MOST_ROOTS = 1000
 _TASK_QUOTES = 1 << 13
 _SCATTERED_ROWS = 1 << 17
 
@@ -52,9 +53,9 @@ class Surface(NamedTuple):
 class Gathered:
     """`surfaces` are sorted, and in the tasks a quote's `surface` is an index into them."""
 
-    def __init__(self, job: Job, books: Books, valuation_day: int | None) -> None:
-        self._numbers: dict[Surface, int] = {}
-        self._sizes: Counter[int] = Counter()
+    def __init__(self, job: Job, books: Books, valuation_day: int | None, threads: int) -> None:
+        self._numbers: dict[tuple[str, int], int] = {}
+        self._sizes = np.zeros(0, np.int64)
         self._day = valuation_day
         self.quotes = 0
         self.origins: list[tuple[int, int]] = []
@@ -62,12 +63,28 @@ class Gathered:
         self.evidence: Evidence = {}
         self.roots: set[str] = set()
         self._spill = job.stack.enter_context(closing(Spill(SCHEMA)))
-        with closing(Spill(SCHEMA)) as unsorted:
+        self._threads = min(threads, _MOST_READERS)
+
+        def chunks() -> Iterator[tuple[Plan, pa.RecordBatch, int]]:
             for part, book in books:
                 self.origins.append((self.quotes, book.source.options_in_a_row))
                 for chunk in books.reader.chunks(part, book):
-                    raise_if_stopped()
-                    unsorted.add(self._read(book.plan, book.plan.prepare(chunk.batch)), self.quotes // _SCATTERED_ROWS)
+                    self.quotes += len(chunk.batch)
+                    yield book.plan, chunk.batch, self.quotes - len(chunk.batch)
+
+        with (
+            closing(Spill(SCHEMA)) as unsorted,
+            closing(LocalEngine().map(_read, chunks(), workers=self._threads)) as read,
+        ):
+            for batch, keys, prepared in read:
+                merge(self.evidence, prepared.evidence)
+                if prepared.root is not None and len(self.roots) < _MOST_ROOTS:
+                    self.roots.update(arrow.distinct_texts(prepared.root)[1][:_MOST_ROOTS])
+                numbers = np.array([self._numbers.setdefault(key, len(self._numbers)) for key in keys], np.int64)
+                surface = numbers[arrow.view(batch["surface"], np.int64)]
+                self._sizes = np.pad(self._sizes, (0, len(self._numbers) - len(self._sizes)))
+                np.add.at(self._sizes, surface, 1)
+                unsorted.add(_with_surfaces(batch, surface), batch["place"][0].as_py() // _SCATTERED_ROWS)
             self._sort(job.dataset.given, unsorted)
 
     def tasks(self, threads: int) -> Iterator[pa.RecordBatch]:
@@ -80,62 +97,6 @@ class Gathered:
             cuts = firsts[np.diff(firsts // step, prepend=-1) > 0]
             for start, stop in pairwise([*cuts.tolist(), len(order)]):
                 yield batch.take(arrow.from_numpy(order[start:stop], pa.int64()))
-
-    @np.errstate(all="ignore")
-    def _read(self, plan: Plan, prepared: Prepared) -> pa.RecordBatch:
-        rows, size = prepared.rows, len(prepared.rows)
-        merge(self.evidence, prepared.evidence)
-        numbers, reasons = dict(rows.numbers), rows.rejected or Messages(size)
-        reasons.add(np.flatnonzero(rows.types >= STOCK), "it is not an option")
-        reasons.add(np.flatnonzero(numbers["maturity"] <= 0), "expired")
-        if "bid" in numbers:
-            reasons.add(np.flatnonzero(~(numbers["bid"] > 0) & ~(numbers["bid"] < 0)), "zero bid")
-            reasons.add(np.flatnonzero(numbers["bid"] > numbers["ask"]), "crossed: the bid is above the ask")
-        reasons.add(np.flatnonzero(numbers["strike"] == 0), "strike is 0: it must be above 0")
-        is_spot_needed = "forward" not in numbers and "rate" in numbers
-        needed = {name: values for name, values in numbers.items() if name != "spot" or is_spot_needed}
-        validation.check(needed, rows.labels, reasons, QUOTE_INPUTS)
-        maturity = numbers["maturity"]
-        if "rate" in numbers:
-            numbers["discount_factor"] = np.exp(-numbers["rate"] * maturity)
-            if is_spot_needed and "spot" in numbers:
-                spot = validation.spot_less_dividends(numbers, reasons) if "dividend_pv" in numbers else numbers["spot"]
-                numbers["forward"] = spot * np.exp((numbers["rate"] - numbers.get("dividend_yield", 0)) * maturity)
-        elif "discount_factor" in numbers:
-            rule = "discount_factor implies a rate outside -1 to 1"
-            reasons.add(np.flatnonzero(abs(np.log(numbers["discount_factor"])) > maturity), rule)
-
-        absent = np.full(size, np.nan)
-        numbers["expiry"] = prepared.moments["expiry"].days if "expiry" in prepared.moments else absent
-        numbers.setdefault("weight", np.ones(size))
-        if prepared.root is not None:
-            self.roots.update(arrow.distinct_texts(prepared.root)[1][:1000] if len(self.roots) < 1000 else ())
-        columns = [
-            arrow.from_numpy(np.arange(self.quotes, self.quotes + size), pa.int64()),
-            arrow.from_numpy(self._number(prepared, reasons), pa.int64()),
-            pa.nulls(size, pa.string()) if prepared.root is None else arrow.plain(prepared.root),
-            arrow.from_numpy(rows.types * np.int8("option_type" in plan.inputs), pa.int8()),
-            *(arrow.from_numpy(numbers.get(name, absent), pa.float64()) for name in ("expiry", *NUMBERS)),
-            arrow.from_messages(reasons),
-        ]
-        self.quotes += size
-        return pa.RecordBatch.from_arrays(columns, schema=SCHEMA)
-
-    def _number(self, prepared: Prepared, reasons: Messages) -> np.ndarray:
-        """Each row's surface, numbered as they come."""
-        codes, names = np.zeros(reasons.size, np.intp), [""]
-        if prepared.underlying is not None:
-            codes, names = arrow.distinct_texts(prepared.underlying)
-            arrow.reject(reasons, codes, np.array([not name for name in names]), lambda _: "underlying is null")
-        days = np.full(reasons.size, NO_DAY)
-        if "valuation_date" in prepared.moments:
-            days = np.nan_to_num(prepared.moments["valuation_date"].days, nan=NO_DAY).astype(np.int64)
-        pairs, of_row, counts = np.unique((codes << 32) + (days - NO_DAY), return_inverse=True, return_counts=True)
-        keys = [Surface(names[pair >> 32], (pair & 0xFFFFFFFF) + NO_DAY) for pair in pairs.tolist()]
-        numbers = [self._numbers.setdefault(key, len(self._numbers)) for key in keys]
-        for number, count in zip(numbers, counts.tolist(), strict=True):
-            self._sizes[number] += count
-        return np.array(numbers, np.int64)[of_row]
 
     def _sort(self, source: str, unsorted: Spill) -> None:
         """A valuation date that is given picks its day from a history, and rules over a file of one day."""
@@ -154,9 +115,69 @@ class Gathered:
         self.surfaces = sorted(set(keys))
         rank = {key: at for at, key in enumerate(self.surfaces)}
         ranks = np.array([rank[key] for key in keys], np.int64)
-        sizes = np.bincount(ranks, [self._sizes[at] for at in range(len(keys))]).astype(np.int64)
+        sizes = np.bincount(ranks, self._sizes).astype(np.int64)
         buckets = (sizes.cumsum() - sizes) // _BUCKET_QUOTES
-        for block in unsorted.buckets:
+
+        def scatter(block: int) -> None:
             batch = unsorted.take(block)
             surface = ranks[arrow.view(batch["surface"], np.int64)]
-            self._spill.scatter(batch.set_column(1, "surface", arrow.from_numpy(surface, pa.int64())), buckets[surface])
+            self._spill.scatter(_with_surfaces(batch, surface), buckets[surface])
+
+        list(LocalEngine().map(scatter, unsorted.buckets, workers=self._threads))
+
+
+def _with_surfaces(batch: pa.RecordBatch, surface: np.ndarray) -> pa.RecordBatch:
+    return batch.set_column(1, "surface", arrow.from_numpy(surface, pa.int64()))
+
+
+@np.errstate(all="ignore")
+def _read(chunk: tuple[Plan, pa.RecordBatch, int]) -> tuple[pa.RecordBatch, list[tuple[str, int]], Prepared]:
+    """A chunk that starts at this place. In the result, a quote's `surface` is an index into the list."""
+    plan, batch, start = chunk
+    prepared = plan.prepare(batch)
+    rows, size = prepared.rows, len(prepared.rows)
+    numbers, reasons = dict(rows.numbers), rows.rejected or Messages(size)
+    reasons.add(np.flatnonzero(rows.types >= STOCK), "it is not an option")
+    reasons.add(np.flatnonzero(numbers["maturity"] <= 0), "expired")
+    if "bid" in numbers:
+        reasons.add(np.flatnonzero(~(numbers["bid"] > 0) & ~(numbers["bid"] < 0)), "zero bid")
+        reasons.add(np.flatnonzero(numbers["bid"] > numbers["ask"]), "crossed: the bid is above the ask")
+    reasons.add(np.flatnonzero(numbers.setdefault("weight", np.ones(size)) == 0), "weight is 0")
+    reasons.add(np.flatnonzero(numbers["strike"] == 0), "strike is 0: it must be above 0")
+    is_spot_needed = "forward" not in numbers and "rate" in numbers
+    needed = {name: values for name, values in numbers.items() if name != "spot" or is_spot_needed}
+    validation.check(needed, rows.labels, reasons, QUOTE_INPUTS)
+    maturity = numbers["maturity"]
+    if "rate" in numbers:
+        numbers["discount_factor"] = np.exp(-numbers["rate"] * maturity)
+        if is_spot_needed and "spot" in numbers:
+            spot = validation.spot_less_dividends(numbers, reasons) if "dividend_pv" in numbers else numbers["spot"]
+            numbers["forward"] = spot * np.exp((numbers["rate"] - numbers.get("dividend_yield", 0)) * maturity)
+    elif "discount_factor" in numbers:
+        rule = "discount_factor implies a rate outside -1 to 1"
+        reasons.add(np.flatnonzero(abs(np.log(numbers["discount_factor"])) > maturity), rule)
+
+    absent = np.full(size, np.nan)
+    numbers["expiry"] = prepared.moments["expiry"].days if "expiry" in prepared.moments else absent
+    surface, keys = _surfaces(prepared, reasons)
+    columns = [
+        arrow.from_numpy(np.arange(start, start + size), pa.int64()),
+        arrow.from_numpy(surface, pa.int64()),
+        pa.nulls(size, pa.string()) if prepared.root is None else arrow.plain(prepared.root),
+        arrow.from_numpy(rows.types * np.int8("option_type" in plan.inputs), pa.int8()),
+        *(arrow.from_numpy(numbers.get(name, absent), pa.float64()) for name in ("expiry", *NUMBERS)),
+        arrow.from_messages(reasons),
+    ]
+    return pa.RecordBatch.from_arrays(columns, schema=SCHEMA), keys, prepared
+
+
+def _surfaces(prepared: Prepared, reasons: Messages) -> tuple[np.ndarray, list[tuple[str, int]]]:
+    codes, names = np.zeros(reasons.size, np.intp), [""]
+    if prepared.underlying is not None:
+        codes, names = arrow.distinct_texts(prepared.underlying)
+        arrow.reject(reasons, codes, np.array([not name for name in names]), lambda _: "underlying is null")
+    days = np.full(reasons.size, NO_DAY)
+    if "valuation_date" in prepared.moments:
+        days = np.nan_to_num(prepared.moments["valuation_date"].days, nan=NO_DAY).astype(np.int64)
+    pairs, of_row = np.unique((codes << 32) + (days - NO_DAY), return_inverse=True)
+    return of_row, [(names[pair >> 32], (pair & 0xFFFFFFFF) + NO_DAY) for pair in pairs.tolist()]

@@ -90,7 +90,7 @@ def _calibrate(options: CalibrateOptions, default: Default | None) -> tuple[pa.T
         day = int(Moments.of([options.valuation_date]).days[0]) if options.valuation_date else None
         inputs = books.layouts[0][1].inputs | ({"valuation_date"} if options.valuation_date else set())
         job.tell()
-        quotes = Gathered(job, books, day)
+        quotes = Gathered(job, books, day, options.threads)
         if not quotes.quotes:
             raise InputError(f"{job.dataset.given} has no quotes")
         if "underlying" in getattr(books.layouts[0][1].contracts, "gives", ()):  # an adjusted root is fitted apart

@@ -1,6 +1,7 @@
 """One of the two priced books: what it recorded of its run, and its rows as plain columns."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from hestonbatch._book.output_columns import BASE_VALUE, KEPT_PREFIX, RESULT_FIE
 from hestonbatch._book.priced_binding import PricedBinding
 from hestonbatch._commands.explain.options import ExplainOptions
 from hestonbatch._declarations.column import Words
-from hestonbatch._declarations.inputs import MODEL, STOCK
+from hestonbatch._declarations.inputs import INPUTS, MODEL, STOCK
 from hestonbatch._errors import InputError
 from hestonbatch._job.books import Books, Chunk
 from hestonbatch._job.parts import Dataset, Part
@@ -23,7 +24,7 @@ from hestonbatch._pricing.names import STATUS_LABELS, Status
 from hestonbatch._pricing.rows import Codes, Floats, Messages, Rows
 from hestonbatch._pricing.settings import Settings
 from hestonbatch._tables import arrow, words
-from hestonbatch._tables.headers import key, listing
+from hestonbatch._tables.headers import Headers, key, listing
 from hestonbatch._tables.options import TextOptions
 from hestonbatch._tables.parquet_output import stamp_in, stamp_of
 from hestonbatch._tables.sources import SCAN_ROWS, reading
@@ -101,6 +102,8 @@ class Day:
             given |= _as_forward(given, rows.types)
         if "valuation_date" in prepared.moments:
             given["day"] = prepared.moments["valuation_date"].days
+        elif "day" in numbers and not self.valuation_date:
+            given["day"] = _implied_days(batch, given["maturity"] * self.year_basis)
         columns = {
             name: arrow.from_numpy(
                 given[name] if name in given else np.full(size, DEFAULTS.get(name, np.nan)), pa.float64()
@@ -121,7 +124,7 @@ def needed_numbers(before: Day, after: Day, *, in_base: bool) -> list[str]:
         for name in DEFAULTS
         if name in before.inputs | after.inputs and (name not in SPOT_FORM or form == ["spot"])
     ]
-    dated = ["day"] * ("valuation_date" in before.inputs | after.inputs)
+    dated = ["day"] * (not (before.valuation_date and after.valuation_date))
     return [
         "strike",
         "maturity",
@@ -132,6 +135,15 @@ def needed_numbers(before: Day, after: Day, *, in_base: bool) -> list[str]:
         *["fx_rate"] * in_base,
         *dated,
     ]
+
+
+def _implied_days(batch: pa.RecordBatch, days_left: Floats) -> Floats:
+    """A frame or a CSV file has no record of its run, but its expiries and maturities give the valuation day."""
+    for at in Headers("", batch.schema.names, INPUTS, {}).candidates("expiry")[:1]:
+        with suppress(pa.ArrowException):
+            days = arrow.to_floats(arrow.plain(batch.column(at)).cast(pa.date32()).view(pa.int32())) - days_left
+            return np.where(abs(days - np.rint(days)) < 1e-6, np.rint(days), np.nan)
+    return np.full(len(batch), np.nan)
 
 
 @np.errstate(all="ignore")

@@ -190,6 +190,18 @@ def _summary(
         job.notes.doubts.append(
             Doubt("keys", options.key[0], evidence, "Write the keys alike, or choose another --key")
         )
+    if counts["fx jumps"] and "base" in (before.base_currency, after.base_currency):
+        evidence = (
+            f"a book does not record its base currency, and {counts['fx jumps']:,} exchange rates move by over 5%"
+        )
+        job.notes.doubts.append(
+            Doubt(
+                "base-currency",
+                "fx_rate",
+                evidence,
+                "If the two differ, run both with the same; to be sure, give parquet outputs",
+            )
+        )
     if totals.by_group is None or totals.by_underlying is None:
         job.notes.warnings.append(
             f"totals of more than {MOST_GROUPS:,} groups or underlyings are left out of the summary"

@@ -58,15 +58,9 @@ def carried_columns(days: Sequence[Day], key: Sequence[str], by: Sequence[str]) 
         kinds = {key_type(kind) for _, _, kind in found if kind not in (None, pa.null())}
         for kind in filter(lambda kind: pa.types.is_nested(kind) or isinstance(kind, pa.BaseExtensionType), kinds):
             raise InputError(f"column {name!r} is of type {kind}, which cannot be a key or a group")
-        kind = (
-            kinds.pop()
-            if len(kinds) == 1
-            else pa.int64()
-            if kinds and all(map(pa.types.is_integer, kinds))
-            else pa.string()
-        )
-        is_mixed = len(kinds) > 1 and all(pa.types.is_integer(x) or pa.types.is_floating(x) for x in kinds)
-        kind = pa.int64() if is_mixed and any(map(pa.types.is_integer, kinds)) else kind
+        are_numbers = all(pa.types.is_integer(x) or pa.types.is_floating(x) for x in kinds)
+        common = pa.int64() if are_numbers and any(map(pa.types.is_integer, kinds)) else pa.string()
+        kind = kinds.pop() if len(kinds) == 1 else common
         types.append(pa.float64() if pa.types.is_floating(kind) else kind)
     return Carried(names, types, len(key))
 

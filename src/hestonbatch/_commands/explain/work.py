@@ -92,6 +92,11 @@ class Explain:
         totals = Totals.of(
             amounts, status, messages, (before.status, after.status), money, texts["underlying"], groups, name_rows
         )
+        if self.base_currency:
+            with np.errstate(all="ignore"):
+                totals.counts["fx jumps"] = int(
+                    (abs(np.log(after.numbers["fx_rate"] / before.numbers["fx_rate"])) > 0.05).sum()
+                )
         return output, totals
 
 

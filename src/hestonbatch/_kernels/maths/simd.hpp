@@ -12,7 +12,11 @@
 #include <xsimd/xsimd.hpp>
 
 #define HB_INLINE inline __attribute__((always_inline))
+#if defined(__SANITIZE_ADDRESS__)  // instrumented and flattened, the kernels would take far too long to compile
+#define HB_STAGE __attribute__((noinline)) void
+#else
 #define HB_STAGE __attribute__((flatten, noinline)) void
+#endif
 
 namespace hb {
 
