@@ -9,7 +9,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from hestonbatch._book.contracts import TERMS, Contracts
-from hestonbatch._book.output_columns import KEPT_PREFIX, RESULT_FIELDS
+from hestonbatch._book.output_columns import KEPT_PREFIX, RESULT_NAMES
 from hestonbatch._book.symbols import symbols_among
 from hestonbatch._declarations.column import Column, Vocabulary
 from hestonbatch._declarations.inputs import MODEL
@@ -24,7 +24,6 @@ from hestonbatch._tables.parquet_output import stamp_in
 from hestonbatch._tables.readers import Found
 from hestonbatch._tables.sources import SCAN_ROWS, Source
 
-_RESULTS = frozenset(field.name for field in RESULT_FIELDS)
 _STANDS_FOR = {
     "maturity": "an expiry with a valuation date can stand for maturity",
     "expiry": "a maturity in years can stand for expiry, and --set expiry=DATE gives one to every row",
@@ -67,7 +66,7 @@ class Binding(ABC):
             if key(name) not in in_file:  # some writers keep a partition's column in its files too
                 self._add(name, Extra(text))
 
-        self._priced_before = _RESULTS.issubset(source.schema.names)
+        self._priced_before = RESULT_NAMES.issubset(source.schema.names)
         mapping = {ours: self._present_name(theirs) for ours, theirs in self._mapping().items()}
         index = range(self.width - source.index_columns, self.width)
         self._headers = Headers(source.name, list(self.names), self.vocabulary, mapping, self._fits, index)
@@ -160,7 +159,7 @@ class Binding(ABC):
 
     def _present_name(self, theirs: str) -> str:
         """In a priced file, what the user calls `price` has become `input_price`."""
-        moved = self._priced_before and theirs.casefold() in _RESULTS and KEPT_PREFIX + theirs in self.names
+        moved = self._priced_before and theirs.casefold() in RESULT_NAMES and KEPT_PREFIX + theirs in self.names
         return KEPT_PREFIX + theirs if moved else theirs
 
     def _check_mapping(self) -> None:

@@ -77,7 +77,7 @@ class _Stacked(Source):
                 pa.concat_arrays([arrow.plain(batch.column(at)).cast(kind, safe=False) for at in pair]).take(both)
                 for (_, pair), kind in zip(self._columns, self.schema.types, strict=False)
             ]
-            columns.append(_TYPES.take(arrow.from_numpy(side, pa.int64())))
+            columns.append(arrow.take(_TYPES, side))
             headers, self.progress = self.schema.names, self._source.progress
             if self.delimiter:
                 columns, headers = [*columns, batch.columns[-1].take(rows)], [*headers, "fault"]

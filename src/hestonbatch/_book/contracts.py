@@ -49,7 +49,7 @@ class Contracts:
         )
         if self.gives and not found.parsed.all():
             others = np.flatnonzero(~found.parsed)
-            codes, texts = arrow.distinct_texts(arrow.plain(column).take(arrow.from_numpy(others, pa.int64())))
+            codes, texts = arrow.distinct_texts(arrow.take(arrow.plain(column), others))
             is_ticker = np.array([_is_stock(text) for text in texts])
             owners[others], names = len(names) + codes, names + texts
             types[others[is_ticker[codes]]] = 2
@@ -90,7 +90,7 @@ class Contracts:
         return {name: rows & found.parsed for name, rows in differing.items()}
 
     def is_stock(self, column: pa.Array, rows: Indices) -> Mask:
-        codes, texts = arrow.distinct_texts(arrow.plain(column).take(arrow.from_numpy(rows, pa.int64())))
+        codes, texts = arrow.distinct_texts(arrow.take(arrow.plain(column), rows))
         return np.array([_is_stock(text) for text in texts])[codes]
 
     def adjusted(self, found: Symbols) -> Mask:

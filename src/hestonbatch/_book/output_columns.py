@@ -23,6 +23,7 @@ RESULT_FIELDS = (
     pa.field("frequency", pa.float64()),
     pa.field("scaling", pa.float64()),
 )
+RESULT_NAMES = frozenset(field.name for field in RESULT_FIELDS)
 GREEK_FIELDS = tuple(pa.field(name, pa.float64()) for name in GREEKS)
 BASE_VALUE = pa.field("base_currency_value", pa.float64())
 KEPT_PREFIX = "input_"

@@ -46,7 +46,8 @@ class Prepared:
     """With cash dividends: each row's expiry, in days since 1970."""
     moments: Mapping[str, Moments]
     root: pa.Array | None
-    """Of the option's symbol, or from a column of its own. It is like `underlying`."""
+    """From a column of its own. It is like `underlying`."""
+    symbols: Symbols | None
 
 
 @dataclass(frozen=True)
@@ -207,7 +208,8 @@ class Plan:
             lookup,
             last_days,
             moments,
-            texts.get("root", symbols and symbols.root_column()),
+            texts.get("root"),
+            symbols,
         )
 
     def _join(
@@ -261,7 +263,7 @@ class Plan:
 
     def _reject_contradiction(self, name: str, rows: Indices, contracts: pa.Array, rejected: Messages) -> None:
         if len(rows):
-            symbols = arrow.plain(contracts).take(arrow.from_numpy(rows, pa.int64())).to_pylist()
+            symbols = arrow.take(arrow.plain(contracts), rows).to_pylist()
             rule = f"it contradicts {self.labels[name]}"
             rejected.add(rows, [f"{self.labels['contract']} is {arrow.quoted(text)}: {rule}" for text in symbols])
 

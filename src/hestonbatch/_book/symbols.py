@@ -17,8 +17,8 @@ from hestonbatch._declarations.inputs import CALL, PUT
 from hestonbatch._pricing.rows import Codes, Floats, Mask
 from hestonbatch._tables import arrow
 from hestonbatch._tables.arrow import Indices
+from hestonbatch._tables.dates import EPOCH
 
-_EPOCH = date(1970, 1, 1).toordinal()
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _NOT_DIGITS = "".join(chr(code) for code in range(1, 128) if not chr(code).isdigit())
 _LONGEST = 80
@@ -142,7 +142,7 @@ def _cut(texts: pa.Array) -> list[pa.Array]:
     pieces[2::3] = starts[:-1] + np.diff(_offsets(to_last_digit))
     buffers = [None, pa.py_buffer(pieces), texts.buffers()[2] or pa.py_buffer(b"")]
     every = pa.Array.from_buffers(pa.string(), 3 * len(texts), buffers)
-    return [every.take(arrow.from_numpy(np.arange(at, len(every), 3), pa.int64())) for at in range(3)]
+    return [arrow.take(every, np.arange(at, len(every), 3)) for at in range(3)]
 
 
 def _numbers(digits: pa.Array) -> Floats:
@@ -164,7 +164,7 @@ def _frame(before: str, after: str) -> Frame:
             terms, year = match.groupdict(), int(match["year"])
             month = int(match["month"]) if match["month"].isdigit() else _MONTHS.index(match["month"]) + 1
             try:
-                expiry = date(year + 2000 * (year < 100), month, int(match["day"])).toordinal() - _EPOCH
+                expiry = date(year + 2000 * (year < 100), month, int(match["day"])).toordinal() - EPOCH
             except ValueError:
                 continue
             whole = float(terms.get("whole") or np.nan)

@@ -141,8 +141,8 @@ class Books:
     def __iter__(self) -> Iterator[tuple[Part, Book]]:
         return ((part, self.opened(part)) for part in self.parts)
 
-    def chunks(self) -> Iterator[tuple[Part, Plan, Chunk]]:
-        return ((part, book.plan, chunk) for part, book in self for chunk in self.reader.chunks(part, book))
+    def chunks(self) -> Iterator[tuple[Part, Book, Chunk]]:
+        return ((part, book, chunk) for part, book in self for chunk in self.reader.chunks(part, book))
 
     def _is_new_layout(self, part: Part, plan: Plan) -> bool:
         first = self.layouts[0][1] if self.layouts else plan

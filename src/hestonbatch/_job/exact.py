@@ -147,6 +147,17 @@ class ExactSums:
             self._terms = 1
 
 
+def merged_up_to(most: int, sums: ExactSums | None, more: ExactSums | None) -> ExactSums | None:
+    """Their sum, which uses up both. None stands for sums that were given up, as these are beyond `most` keys."""
+    if sums is None or more is None:
+        return None
+    if len(sums):
+        sums.merge(more)
+    else:
+        sums = more
+    return sums if len(sums) <= most else None
+
+
 def _packed(array: NDArray[Any], dtype: str) -> list[str]:
     """The positions and the values of the entries that are not zero, which are few."""
     used = np.flatnonzero(array)

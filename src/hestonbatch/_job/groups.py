@@ -32,7 +32,7 @@ def groups_of(column: pa.Array | None, size: int) -> Groups:
     if coded.indices.null_count:
         codes = np.where(arrow.to_mask(coded.indices.is_null()), null, codes)
     used, group = _renumber(codes, null + 1)
-    labels = coded.dictionary.take(arrow.from_numpy(used[used < null], pa.int64())).to_pylist()
+    labels = arrow.take(coded.dictionary, used[used < null]).to_pylist()
     labels += [None] * (len(used) - len(labels))
     if len(set(labels)) == len(labels):
         return Groups(list(zip(labels, strict=True)), group)

@@ -11,6 +11,7 @@ import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
@@ -27,6 +28,7 @@ from hestonbatch._job.progress import Progress
 from hestonbatch._job.ray_engine import ray_engine
 from hestonbatch._job.summary import SUMMARY_FORMAT_VERSION, Inputs, Summary, Timings
 from hestonbatch._pricing.engine import kernel_build
+from hestonbatch._pricing.settings import Settings
 from hestonbatch._storage.address import Address, locate
 from hestonbatch._storage.folder import StagedFolder
 from hestonbatch._storage.location import Location
@@ -122,6 +124,10 @@ class Job:
         ):
             yield engine
         self._worked = time.perf_counter()
+
+    def shared_out(self, settings: Settings, workers: int) -> Settings:
+        """For each of so many workers. A Ray task has one CPU."""
+        return replace(settings, threads=-(-settings.threads // workers) if self.options.engine == "local" else 1)
 
     def table(self, schema: pa.Schema, role: str = OUTPUT, **facts: Any) -> ParquetOutput | TextOutput:
         """An output to write batches to, in a `with` block. Its name decides its format."""

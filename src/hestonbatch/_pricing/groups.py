@@ -20,6 +20,10 @@ class Grouped:
     def __init__(self, of_row: Indices, count: int) -> None:
         self.of_row, self.count = of_row, count
 
+    @classmethod
+    def of_runs(cls, is_first: Mask) -> "Grouped":
+        return cls(is_first.cumsum() - 1, int(is_first.sum()))
+
     def where(self, rows: Mask | Indices) -> "Grouped":
         return Grouped(self.of_row[rows], self.count)
 

@@ -79,6 +79,11 @@ def from_numpy(values: NDArray[Any], kind: pa.DataType, valid: Mask | None = Non
     return pa.Array.from_buffers(kind, len(values), [_bitmap(valid), pa.py_buffer(np.ascontiguousarray(values))])
 
 
+def take(source: Any, rows: NDArray[Any]) -> Any:
+    """These rows of a column, a batch or a table."""
+    return source.take(from_numpy(np.asarray(rows, np.int64), pa.int64()))
+
+
 def from_mask(mask: Mask) -> pa.Array:
     return pa.Array.from_buffers(pa.bool_(), len(mask), [None, pa.py_buffer(np.packbits(mask, bitorder="little"))])
 

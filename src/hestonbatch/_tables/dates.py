@@ -17,7 +17,7 @@ from hestonbatch._tables.notes import Notes
 from hestonbatch._tables.numbers import SECONDS_PER_DAY, TICKS_PER_SECOND
 from hestonbatch._tables.zones import in_zone, offset_at
 
-_EPOCH = date(1970, 1, 1).toordinal()
+EPOCH = date(1970, 1, 1).toordinal()
 ZONE_MISMATCH = "one of the expiry and the valuation time has a time zone and the other has none"
 
 
@@ -64,12 +64,12 @@ def _parts(value: date | None) -> tuple[float, float, Clock, float]:
     if value is None:
         return np.nan, 0, Clock.DATE, 0
     if not isinstance(value, datetime):
-        return value.toordinal() - _EPOCH, 0, Clock.DATE, 0
+        return value.toordinal() - EPOCH, 0, Clock.DATE, 0
     seconds = value.hour * 3600 + value.minute * 60 + value.second + value.microsecond / 1e6
     offset = value.utcoffset()
     if offset is None:
-        return value.toordinal() - _EPOCH, seconds, Clock.NAIVE, 0
-    return value.toordinal() - _EPOCH, seconds - offset.total_seconds(), Clock.ZONED, offset.total_seconds()
+        return value.toordinal() - EPOCH, seconds, Clock.NAIVE, 0
+    return value.toordinal() - EPOCH, seconds - offset.total_seconds(), Clock.ZONED, offset.total_seconds()
 
 
 def days_between(start: Moments, end: Moments, rejected: Messages) -> Floats:

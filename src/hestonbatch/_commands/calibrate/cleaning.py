@@ -62,7 +62,7 @@ def clean(batch: pa.RecordBatch, reason_by_surface: dict[int, str]) -> Cleaned:
     surface, maturity, strike = surface - surface[0], numbers["maturity"], numbers["strike"]
 
     starts = firsts_of(surface, maturity, roots)
-    series = Grouped(starts.cumsum() - 1, int(starts.sum()))
+    series = Grouped.of_runs(starts)
     kept = np.flatnonzero(~reasons.mask)
     is_repeat = ~firsts_of(series.of_row[kept], types[kept], *(numbers[name][kept] for name in NUMBERS[1:-1]))
     reasons.add(kept[is_repeat], "duplicate")
@@ -143,7 +143,7 @@ def _expiries(
 ) -> tuple[Expiries, Floats]:
     """Each takes the forward of its root that has the most quotes. Also each row's expiry's forward."""
     starts = firsts_of(surface, maturity)
-    expiries = Grouped(starts.cumsum() - 1, int(starts.sum()))
+    expiries = Grouped.of_runs(starts)
     owners = Grouped(expiries.of_row[firsts_of(series.of_row)], expiries.count)
     is_chosen = is_sound & (owners.ranks(-series.sum(is_sound)) == 0)[series.of_row]
     forwards, discounts = (expiries.where(is_chosen).median(each[is_chosen]) for each in (forward, discount))
@@ -158,7 +158,7 @@ def _has_better_side(
     """In the money, a price gives way if its series has the other type at all, and a volatility if its strike has."""
     is_priced = series.sum(is_priced)[series.of_row] > 0
     starts = firsts_of(series.of_row, np.where(is_priced, 0, strike))
-    rivals = Grouped(starts.cumsum() - 1, int(starts.sum()))
+    rivals = Grouped.of_runs(starts)
     counted = is_sound | is_priced
     calls, puts = (rivals.sum((types == kind) & counted)[rivals.of_row] > 0 for kind in (CALL, PUT))
     gives_way: Mask = np.where(strike >= forward, (types == PUT) & calls, (types == CALL) & puts)

@@ -78,8 +78,8 @@ class Gathered:
         ):
             for batch, keys, prepared in read:
                 merge(self.evidence, prepared.evidence)
-                if prepared.root is not None and len(self.roots) < _MOST_ROOTS:
-                    self.roots.update(arrow.distinct_texts(prepared.root)[1][:_MOST_ROOTS])
+                if (roots := _roots(prepared)) is not None and len(self.roots) < _MOST_ROOTS:
+                    self.roots.update(arrow.distinct_texts(roots)[1][:_MOST_ROOTS])
                 numbers = np.array([self._numbers.setdefault(key, len(self._numbers)) for key in keys], np.int64)
                 surface = numbers[arrow.view(batch["surface"], np.int64)]
                 self._sizes = np.pad(self._sizes, (0, len(self._numbers) - len(self._sizes)))
@@ -96,7 +96,7 @@ class Gathered:
             firsts = np.flatnonzero(np.diff(surface[order], prepend=-1))
             cuts = firsts[np.diff(firsts // step, prepend=-1) > 0]
             for start, stop in pairwise([*cuts.tolist(), len(order)]):
-                yield batch.take(arrow.from_numpy(order[start:stop], pa.int64()))
+                yield arrow.take(batch, order[start:stop])
 
     def _sort(self, source: str, unsorted: Spill) -> None:
         """A valuation date that is given picks its day from a history, and rules over a file of one day."""
@@ -163,12 +163,16 @@ def _read(chunk: tuple[Plan, pa.RecordBatch, int]) -> tuple[pa.RecordBatch, list
     columns = [
         arrow.from_numpy(np.arange(start, start + size), pa.int64()),
         arrow.from_numpy(surface, pa.int64()),
-        pa.nulls(size, pa.string()) if prepared.root is None else arrow.plain(prepared.root),
+        pa.nulls(size, pa.string()) if (roots := _roots(prepared)) is None else arrow.plain(roots),
         arrow.from_numpy(rows.types * np.int8("option_type" in plan.inputs), pa.int8()),
         *(arrow.from_numpy(numbers.get(name, absent), pa.float64()) for name in ("expiry", *NUMBERS)),
         arrow.from_messages(reasons),
     ]
     return pa.RecordBatch.from_arrays(columns, schema=SCHEMA), keys, prepared
+
+
+def _roots(prepared: Prepared) -> pa.Array | None:
+    return prepared.symbols.root_column() if prepared.root is None and prepared.symbols else prepared.root
 
 
 def _surfaces(prepared: Prepared, reasons: Messages) -> tuple[np.ndarray, list[tuple[str, int]]]:

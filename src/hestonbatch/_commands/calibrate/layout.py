@@ -70,14 +70,12 @@ def residual_batches(
     absent |= {"price"} if "implied_vol" in inputs else set()
     for bucket in spill.buckets or [0]:
         batch = spill.take(bucket)
-        batch = batch.take(arrow.from_numpy(np.argsort(arrow.view(batch["place"], np.int64)), pa.int64()))
+        batch = arrow.take(batch, np.argsort(arrow.view(batch["place"], np.int64)))
         place, types = arrow.view(batch["place"], np.int64), arrow.view(batch["type"], np.int8)
         part, expiry = np.searchsorted(firsts, place, "right") - 1, arrow.view(batch["expiry"], np.float64)
         columns = {}
         if dataset.is_folder:
-            columns["file"] = arrow.from_texts(each.name for each in dataset.parts).take(
-                arrow.from_numpy(part, pa.int64())
-            )
+            columns["file"] = arrow.take(arrow.from_texts(each.name for each in dataset.parts), part)
         columns["row"] = arrow.from_numpy((place - firsts[part]) // widths[part] + 1, pa.int64())
         columns |= {name: column.take(batch["surface"]) for name, column in keys.items()}
         columns["root"] = batch["root"]

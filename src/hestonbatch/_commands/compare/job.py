@@ -119,11 +119,11 @@ def _count_rows(book: Book, reader: Reader) -> int:
 
 
 def _picks(books: Books, chooser: Sample | None, progress: Progress) -> Iterator[_Picks]:
-    for part, plan, chunk in books.chunks():
+    for part, book, chunk in books.chunks():
         raise_if_stopped()
         size = chunk.batch.num_rows
         chosen = chooser.among_next(size) if chooser else np.arange(size)
-        yield _Picks(part, plan, chunk, chosen)
+        yield _Picks(part, book.plan, chunk, chosen)
         progress.update(part.index, chunk.fraction, chunk.start + size)
 
 

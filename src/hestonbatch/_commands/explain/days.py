@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from hestonbatch._book.book import Book
-from hestonbatch._book.output_columns import BASE_VALUE, KEPT_PREFIX, RESULT_FIELDS
+from hestonbatch._book.output_columns import BASE_VALUE, KEPT_PREFIX, RESULT_NAMES
 from hestonbatch._book.priced_binding import PricedBinding
 from hestonbatch._commands.explain.options import ExplainOptions
 from hestonbatch._declarations.column import Words
@@ -25,7 +25,7 @@ from hestonbatch._pricing.rows import Codes, Floats, Messages, Rows
 from hestonbatch._pricing.settings import Settings
 from hestonbatch._tables import arrow, words
 from hestonbatch._tables.headers import Headers, key, listing
-from hestonbatch._tables.options import TextOptions
+from hestonbatch._tables.options import YEAR_BASES, TextOptions
 from hestonbatch._tables.parquet_output import stamp_in, stamp_of
 from hestonbatch._tables.sources import SCAN_ROWS, reading
 from hestonbatch._tables.text_output import as_it_was
@@ -33,7 +33,6 @@ from hestonbatch._tables.text_output import as_it_was
 SPOT_FORM = ("spot", "rate", "dividend_yield", "dividend_pv")
 DEFAULTS = {"dividend_yield": 0.0, "dividend_pv": 0.0, "vol_risk_premium": 0.0, "quantity": 1.0, "multiplier": 1.0}
 _STATUSES = Words({label: code + 1 for code, label in enumerate(STATUS_LABELS)}, "it is no status of ours")
-_RESULTS = {field.name for field in RESULT_FIELDS}
 _CHECKED_ROWS = 256  # of each chunk
 
 
@@ -52,10 +51,9 @@ class Day:
         }
         self.name, self.valuation_date = dataset.given, recorded.get("valuation_date")
         self.books = Books(job, InputOptions(columns=options.columns, **texts), binding=PricedBinding, dataset=dataset)
-        self.year_basis = 360 if recorded.get("day_count", options.day_count) == "act/360" else 365
-        self.inputs = self.books.layouts[0][1].inputs | (
-            {"quantity"} if "side" in self.books.layouts[0][1].inputs else set()
-        )
+        self.year_basis = YEAR_BASES[recorded.get("day_count", options.day_count)]
+        inputs = self.books.layouts[0][1].inputs
+        self.inputs = inputs | {"quantity"} if "side" in inputs else inputs
         self.base_currency = recorded.get("base_currency") or ("base" if "fx_rate" in self.inputs else None)
         self.form = {"spot"} if "spot" in self.inputs else self.inputs & {"forward", "rate", "discount_factor"}
 
@@ -68,7 +66,7 @@ class Day:
 
     def lacks(self, name: str, source: str) -> InputError:
         book = self.books.opened(self.books.parts[0])
-        names = [name for name in book.source.schema.names if name not in _RESULTS]
+        names = [name for name in book.source.schema.names if name not in RESULT_NAMES]
         return InputError(f"{source}: there is no column {name!r}. The columns found are {listing(names)}")
 
     def scan(self, names: Sequence[str]) -> Iterator[list[pa.Array]]:
@@ -185,7 +183,7 @@ def _find(name: str, part: Part, book: Book) -> int | str | None:
     names = book.source.schema.names
     places: dict[str, int | str] = {partition: partition for partition in part.constants}
     places |= {column: at for at, column in enumerate(names)}
-    spellings = (KEPT_PREFIX + name, name) if name in (*_RESULTS, BASE_VALUE.name) else (name, KEPT_PREFIX + name)
+    spellings = (KEPT_PREFIX + name, name) if name in (*RESULT_NAMES, BASE_VALUE.name) else (name, KEPT_PREFIX + name)
     alike = [x for x in spellings if x in places] or [x for x in places if key(name) and key(x) in map(key, spellings)]
     if alike:
         return places[alike[0]]

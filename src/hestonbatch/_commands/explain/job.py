@@ -1,8 +1,7 @@
 """`explain`: two priced books, to each position's P&L by cause."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import closing, nullcontext
-from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING
 
@@ -78,9 +77,7 @@ def _explain(
                 "the books give their forwards in different ways, so pnl_spot is the forward's whole move"
             )
         stretches, workers = Stretches(days, carried), min(options.threads, _MOST_WORKERS)
-        settings = replace(
-            options.settings(), threads=-(-options.threads // workers) if options.engine == "local" else 1
-        )
+        settings = job.shared_out(options.settings(), workers)
         numbers, totals = needed_numbers(before, after, in_base=bool(base)), Totals()
         columns, schema = _layout(carried, before.inputs | after.inputs, base)
         with job.working(options.threads, [*stretches.rows, 2 * sum(stretches.rows)]) as engine:
@@ -163,11 +160,8 @@ def _put_aside(
         spill.scatter(batch, stretches.of(batch))
         return len(batch), float(np.fmax.reduce(arrow.to_floats(columns["day"]))) if "day" in columns else np.nan
 
-    def chunks() -> Iterator[tuple[Part, Book, Chunk]]:
-        return ((part, book, chunk) for part, book in day.books for chunk in day.books.reader.chunks(part, book))
-
     rows, last = 0, np.nan
-    with closing(LocalEngine().map(add, chunks(), workers=workers)) as added:
+    with closing(LocalEngine().map(add, day.books.chunks(), workers=workers)) as added:
         for more, latest in added:
             rows, last = rows + more, np.fmax(last, latest)
             job.progress.update(number, rows / stretches.rows[number], rows)

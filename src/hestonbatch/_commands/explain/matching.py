@@ -80,7 +80,7 @@ class Stretches:
                 blanks += (
                     rows + 1 + np.flatnonzero(np.any([_is_blank(x) for x in batch.columns], axis=0))[:_EXAMPLES]
                 ).tolist()
-                pieces.append(batch.take(arrow.from_numpy(np.arange(0, len(batch), _SAMPLE_STEP), pa.int64())))
+                pieces.append(arrow.take(batch, np.arange(0, len(batch), _SAMPLE_STEP)))
                 rows += len(batch)
             if blanks:
                 shown = ", ".join(f"{row:,}" for row in blanks[:_EXAMPLES])
@@ -93,7 +93,7 @@ class Stretches:
             self.rows.append(rows)
         sample = pa.concat_tables(samples).sort_by([(name, "ascending") for name in self._names])
         step = max(STRETCH_ROWS // _SAMPLE_STEP, 1)
-        self._starts = sample.take(arrow.from_numpy(np.arange(step, len(sample), step), pa.int64()))
+        self._starts = arrow.take(sample, np.arange(step, len(sample), step))
 
     def __len__(self) -> int:
         return len(self._starts) + 1

@@ -53,7 +53,7 @@ def explain_rows(before: Side, after: Side, is_same_asset: Mask, elapsed: Floats
     old, new = (np.where(side.status == ABSENT, 0.0, side.numbers["value"]) for side in (before, after))
     steps = {name: np.zeros(size) for name in STEPS}
 
-    # A position that the later book no longer lists has expired too, if its time was up.
+    # A position that is absent from the later book has expired too, if its time was up.
     is_up = (after.status == ABSENT) & (before.numbers["maturity"] <= elapsed + 1e-9) & (before.types != STOCK)
     has_expired = before.is_live & ((after.status == Status.EXPIRED) | is_up)
     steps["pnl_expiry"][has_expired] = 0.0 - old[has_expired]

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from hestonbatch._commands.explain.steps import ABSENT, AMOUNTS, STATUSES, STEPS, UNPRICED
 from hestonbatch._commands.explain.summary import MOST_MOVERS, Change, Fault, Mover
-from hestonbatch._job.exact import ExactSums, Key
+from hestonbatch._job.exact import ExactSums, Key, merged_up_to
 from hestonbatch._job.grouping import labels
 from hestonbatch._job.groups import Groups, crossed, groups_of, in_order
 from hestonbatch._job.tally import EXAMPLES, MOST_KINDS, cell_text, count_codes, message_kind
@@ -63,7 +63,8 @@ class Totals:
         for word, day in zip(("new", "gone"), days, strict=True):
             rows = np.flatnonzero(day == ABSENT)
             totals.counts[word] = len(rows)
-            totals.unmatched |= dict.fromkeys([word][: len(rows)], "".join(name_rows(rows[:1])))
+            if len(rows):
+                totals.unmatched[word] = name_rows(rows[:1])[0]
         sizes = abs(columns[AMOUNTS.index("pnl")])
         for at, (money,) in enumerate(currencies.keys[:_MOST_CURRENCIES]):
             rows = np.flatnonzero((currencies.of_row == at) & (sizes > 0))
@@ -89,10 +90,8 @@ class Totals:
 
     def merge(self, later: "Totals") -> None:
         self.by_currency.merge(later.by_currency)
-        self.by_underlying, self.by_group = (
-            _merged(self.by_underlying, later.by_underlying),
-            _merged(self.by_group, later.by_group),
-        )
+        self.by_underlying = merged_up_to(MOST_GROUPS, self.by_underlying, later.by_underlying)
+        self.by_group = merged_up_to(MOST_GROUPS, self.by_group, later.by_group)
         self.counts.update(later.counts)
         self.builds |= later.builds
         self.unmatched = later.unmatched | self.unmatched
@@ -123,13 +122,6 @@ def _change(key: Key, sums: list[float], names: Sequence[str]) -> Change:
     return Change(
         _text(key[0]), group, int(positions), before, after, pnl, by_step, int(unpriced), known_before, known_after
     )
-
-
-def _merged(sums: ExactSums | None, more: ExactSums | None) -> ExactSums | None:
-    if sums is None or more is None:
-        return None
-    sums.merge(more)
-    return sums if len(sums) <= MOST_GROUPS else None
 
 
 def _labelled(column: pa.Array) -> Groups:

@@ -63,7 +63,7 @@ class Explain:
             rows = np.flatnonzero(
                 (side.status == Status.INVALID) | ((side.status == Status.INACCURATE) & (status != UNPRICED))
             )
-            texts = batch["message"].take(arrow.from_numpy(rows, pa.int64())).to_pylist()
+            texts = arrow.take(batch["message"], rows).to_pylist()
             messages.add(rows, [f"{word}: {text or 'it has no value'}" for text in texts])
         messages.extend(inside)
         if not self.base_currency and len(rows := np.flatnonzero(other_currency)):
@@ -85,7 +85,7 @@ class Explain:
         output = pa.RecordBatch.from_arrays([*(texts[name] for name in self.columns), *results], schema=self.schema)
 
         def name_rows(rows: np.ndarray) -> list[str]:
-            return key_texts(keys.select(carried.own_names[: carried.keys]).take(arrow.from_numpy(rows, pa.int64())))
+            return key_texts(arrow.take(keys.select(carried.own_names[: carried.keys]), rows))
 
         money = texts["base_currency" if self.base_currency else "currency"]
         groups = [texts[carried.own_names[at]] for at in self.by]

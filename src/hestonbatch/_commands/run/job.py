@@ -4,7 +4,6 @@ import hashlib
 import json
 import sys
 from contextlib import closing
-from dataclasses import replace
 
 import pyarrow as pa
 
@@ -22,7 +21,6 @@ from hestonbatch._job.processes import process_engine
 from hestonbatch._job.skeleton import Default, Job, start_job
 from hestonbatch._job.wording import counted
 from hestonbatch._pricing.engine import kernel_build
-from hestonbatch._pricing.settings import Settings
 from hestonbatch._storage.outputs import OutputFolder
 from hestonbatch._version import __version__
 
@@ -71,7 +69,9 @@ def _price_file(job: Job, options: RunOptions) -> Totals:
             def write(batch: pa.RecordBatch, part: Part = part) -> None:
                 file.write(layout.conform(batch, part, part.name))
 
-            totals.merge(stream(part, book, books.reader, _settings(options, 1), engine, write, job.progress))
+            totals.merge(
+                stream(part, book, books.reader, job.shared_out(options.settings(), 1), engine, write, job.progress)
+            )
     books.judge(totals.tally.evidence)
     return totals
 
@@ -108,7 +108,9 @@ def _price_dataset(job: Job, options: RunOptions, output: OutputFolder) -> tuple
     orders = (PartOrder(p, names[p.index], keys[p.index], books.already_open(p) if reuse else None) for p in parts)
     totals, resumed = Totals.empty(options.greeks), 0
     with job.working(options.threads) as engine:
-        price = PricePart(books.reader, _settings(options, workers), layout, job.stamp, output.finished, job.progress)
+        price = PricePart(
+            books.reader, job.shared_out(options.settings(), workers), layout, job.stamp, output.finished, job.progress
+        )
         with closing((processes or engine).map(price, orders, workers=workers, ahead=_PARTS_AHEAD)) as results:
             for part, (more, kept) in zip(parts, results, strict=True):
                 totals.merge(more)
@@ -118,11 +120,6 @@ def _price_dataset(job: Job, options: RunOptions, output: OutputFolder) -> tuple
         output.assemble(dict(zip(keys, names, strict=True)))
     books.judge(totals.tally.evidence)
     return totals, resumed
-
-
-def _settings(options: RunOptions, workers: int) -> Settings:
-    """For each of so many workers. A Ray task has one CPU."""
-    return replace(options.settings(), threads=-(-options.threads // workers) if options.engine == "local" else 1)
 
 
 def _digest(facts: object) -> str:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from hestonbatch._commands.run.summary import Total
 from hestonbatch._declarations.inputs import STOCK
-from hestonbatch._job.exact import ExactSums
+from hestonbatch._job.exact import ExactSums, merged_up_to
 from hestonbatch._job.groups import Groups, crossed, groups_of, in_order
 from hestonbatch._job.summary import Row
 from hestonbatch._job.tally import PricedChunk, Tally, count_codes
@@ -87,9 +87,9 @@ class Totals:
         """Add the totals of the rows that follow, which must not be used again."""
         self.tally.merge(later.tally)
         self.evaluations += later.evaluations
-        self.by_maturity = _merged(self.by_maturity, later.by_maturity)
-        self.by_underlying = _merged(self.by_underlying, later.by_underlying)
-        self.in_base = _merged(self.in_base, later.in_base)
+        self.by_maturity = merged_up_to(MOST_GROUPS, self.by_maturity, later.by_maturity)
+        self.by_underlying = merged_up_to(MOST_GROUPS, self.by_underlying, later.by_underlying)
+        self.in_base = merged_up_to(MOST_GROUPS, self.in_base, later.in_base)
         for name, worst in later.worst.items():
             if name not in self.worst or worst[0] > self.worst[name][0]:
                 self.worst[name] = worst
@@ -140,15 +140,6 @@ def _listed(sums: ExactSums | None, keep: list[int]) -> list[Total]:
         named |= {name: int(x) if name in _COUNTS else x for name, x in zip(SUMS, totals[key], strict=False)}
         result.append(Total(**named))
     return result
-
-
-def _merged(sums: ExactSums | None, more: ExactSums | None) -> ExactSums | None:
-    if sums is None or more is None:
-        return None
-    if not len(sums):
-        return more
-    sums.merge(more)
-    return sums if len(sums) <= MOST_GROUPS else None
 
 
 def _summands(rows: Rows, priced: Priced, size: Floats) -> list[NDArray[Any]]:

@@ -203,5 +203,5 @@ def _losers(pnl: Floats, columns: dict[str, pa.Array]) -> list[Loser]:
 
 
 def _described(columns: dict[str, pa.Array], groups: NDArray[np.intp]) -> list[dict[str, str | None]]:
-    texts = [labels(column.take(arrow.from_numpy(groups.astype(np.int64), pa.int64()))) for column in columns.values()]
+    texts = [labels(arrow.take(column, groups)) for column in columns.values()]
     return [dict(zip(columns, values, strict=True)) for values in zip(*texts, strict=True)]

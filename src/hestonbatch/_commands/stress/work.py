@@ -53,8 +53,8 @@ def tiles_of(books: Books, scenarios: int, workers: int) -> Generator[Tile, None
     """Each chunk is read once, while the one before is being priced."""
     with closing(read_ahead(books.chunks())) as chunks:
         before = 0.0
-        for part, plan, chunk in chunks:
-            yield from _cut(part, plan, chunk, before if chunk.start else 0.0, scenarios, workers)
+        for part, book, chunk in chunks:
+            yield from _cut(part, book.plan, chunk, before if chunk.start else 0.0, scenarios, workers)
             before = chunk.fraction
 
 
