@@ -24,7 +24,7 @@ from hestonbatch._tables.number_text import readings
 from hestonbatch._tables.sources import MAX_COLUMNS, MAX_DEPTH
 from hestonbatch._tables.text_file import MAX_LINE_BYTES
 from hestonbatch._tables.text_layout import MAX_TITLE_LINES
-from hestonbatch._tables.workbook import MAX_CELLS, MAX_WORKBOOK_BYTES
+from hestonbatch._tables.workbook import MAX_CELLS, MAX_TEXT_BYTES, MAX_WORKBOOK_BYTES
 from tests.books.books import TODAY, columns_of, table, written
 from tools import make_sample_data
 
@@ -102,7 +102,7 @@ def test_formats_and_limits():
     endings = {ending + packed for _, cell in rows("Formats") for ending in code(cell) for packed in ("", ".gz")}
     assert endings == set(TABLE_SUFFIXES)
     limits = [MAX_COLUMNS, MAX_LINE_BYTES, MAX_TITLE_LINES, MAX_MARKET_ROWS, MAX_DEPTH]
-    limits += [MAX_UNPACKED_BYTES, MAX_WORKBOOK_BYTES, MAX_PACKING, MAX_CELLS]
+    limits += [MAX_UNPACKED_BYTES, MAX_WORKBOOK_BYTES, MAX_PACKING, MAX_CELLS, MAX_TEXT_BYTES]
     assert [limit for _, limit in rows("Limits")] == [f"{limit:,}" for limit in limits]
 
 

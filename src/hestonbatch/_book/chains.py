@@ -80,7 +80,10 @@ class _Stacked(Source):
         self._chain = chain
         self._columns = [*shared, *pairs.items()]
         types = chain.schema.types
-        fields = [(name, _common(types[sides.call], types[sides.put])) for name, sides in self._columns]
+        fields = [
+            pa.field(name, _common(types[sides.call], types[sides.put]), metadata=chain.schema[sides.call].metadata)
+            for name, sides in self._columns
+        ]
         self.schema = pa.schema([*fields, ("option_type", pa.string())])
         self.name = chain.name
         self.warnings = chain.warnings

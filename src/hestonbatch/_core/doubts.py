@@ -16,6 +16,7 @@ class DoubtKind(StrEnum):
     UNUSED_COLUMN = "unused-column"
     UNIT = "unit"
     PERCENT = "percent"
+    UNCALCULATED = "uncalculated"
 
     # A dataset
     UNFINISHED = "unfinished"

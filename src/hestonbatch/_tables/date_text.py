@@ -12,6 +12,9 @@ MONTH_FIRST = "month-first"
 _BOTH_ORDERS = (DAY_FIRST, MONTH_FIRST)
 ORDER_ADVICE = f"give --date-order {DAY_FIRST} or {MONTH_FIRST} (date_order= in Python)"
 
+SERIAL_ORIGIN = date(1899, 12, 30)
+"""A spreadsheet's serial numbers count the days from this one, unless its workbook says otherwise."""
+
 _LONGEST_DATE = 64  # room for a weekday, a month in full, nanoseconds and a zone
 _CENTURY_PIVOT = 69  # as in POSIX: 68 is 2068, and 69 is 1969
 # A number such as 20270319 is a date only within these years, so that few other numbers pass for one.
@@ -62,24 +65,25 @@ class _Fields(NamedTuple):
     day: int
 
 
-def readings(text: str) -> dict[str, date]:
+def readings(text: str, serial_origin: date = SERIAL_ORIGIN) -> dict[str, date]:
     """Return what a text means if days come first and if months do. An order in which it is no date is left out."""
     if len(text) > _LONGEST_DATE:
         return {}
     try:
         if _ISO.fullmatch(text):  # timestamps may all differ, so they get a short cut instead of the cache
             return dict.fromkeys(_BOTH_ORDERS, datetime.fromisoformat(text))
-        if _COUNT.fullmatch(text) and (counted := _from_count(Fraction(text))):
+        if _COUNT.fullmatch(text) and (counted := _from_count(Fraction(text), serial_origin)):
             return dict.fromkeys(_BOTH_ORDERS, counted)
         return _readings(text)
     except ValueError:  # such as hour 25
         return {}
 
 
-def _from_count(count: Fraction) -> date | None:
+def _from_count(count: Fraction, serial_origin: date) -> date | None:
     """Return the date that a spreadsheet's serial number or a Unix time stands for, if the number can be either."""
-    if _SERIAL_OF_1990 <= count < _SERIAL_OF_2100:
-        moment = datetime(1899, 12, 30) + timedelta(seconds=round(count * 86_400))
+    serial = count + (serial_origin - SERIAL_ORIGIN).days
+    if _SERIAL_OF_1990 <= serial < _SERIAL_OF_2100:
+        moment = datetime.combine(SERIAL_ORIGIN, time()) + timedelta(seconds=round(serial * 86_400))
         return moment.date() if moment.time() == time() else moment
     for per_second in (1, 10**3, 10**6, 10**9):
         if _UNIX_TIME_OF_1990 <= count / per_second < _UNIX_TIME_OF_2100:

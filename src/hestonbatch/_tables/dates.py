@@ -16,7 +16,7 @@ from hestonbatch._core.text import quoted
 from hestonbatch._declarations.column import Kind
 from hestonbatch._errors import InputError
 from hestonbatch._tables import arrow, date_text, number_text
-from hestonbatch._tables.date_text import DAY_FIRST, MONTH_FIRST, ORDER_ADVICE
+from hestonbatch._tables.date_text import DAY_FIRST, MONTH_FIRST, ORDER_ADVICE, SERIAL_ORIGIN
 from hestonbatch._tables.numbers import SECONDS_PER_DAY, TICKS_PER_SECOND
 from hestonbatch._tables.zones import in_zone, offset_at
 
@@ -148,6 +148,7 @@ class DateReader:
     """Whether the values have a zone, where all of them are timestamps that agree in this."""
     zone: str | None = None
     """The zone that the user has chosen overrides the values' own."""
+    serial_origin: date = SERIAL_ORIGIN
 
     @classmethod
     def of_type(cls, label: str, kind: pa.DataType, zone: str | None) -> "DateReader":
@@ -184,13 +185,13 @@ class DateReader:
         return arrow.from_numpy(micros, self.type, valid)
 
     def _parse(self, text: str) -> date | None:
-        value = date_text.readings(text).get(self.order)
+        value = date_text.readings(text, self.serial_origin).get(self.order)
         return None if value is None else in_zone(value, self.zone)
 
     def _fault(self, text: str) -> Fault:
         if not text:
             return Fault(Reason.MISSING, f"{self.label} is null: it must be a date", self.label)
-        is_date_in_other_order = bool(date_text.readings(text))
+        is_date_in_other_order = bool(date_text.readings(text, self.serial_origin))
         wanted = self.order if is_date_in_other_order else "valid"
         message = f"{self.label} is {quoted(text)}: it must be a {wanted} date"
         return Fault(Reason.UNREADABLE, message, self.label)
@@ -239,8 +240,11 @@ def _offsets(zone: str, seconds: NDArray[np.int64], *, is_local: bool) -> NDArra
 class DateSurvey:
     """This gathers what a whole column of text shows about its dates."""
 
-    def __init__(self, label: str, zone: str | None) -> None:
+    def __init__(self, label: str, zone: str | None, serial_origin: date = SERIAL_ORIGIN) -> None:
         self.label = label
+        self._serial_origin = serial_origin
+        self._serial_example: str | None = None
+        """This is a serial number that the workbook's own origin makes another date than the usual one would."""
         self._zone = zone
         self._proofs: dict[str, str] = {}
         """This holds, for each order, an example that is a date in that order alone."""
@@ -254,9 +258,11 @@ class DateSurvey:
         codes, texts = arrow.distinct_texts(column)
         for code in np.flatnonzero(np.bincount(codes)).tolist():
             text = texts[code]
-            found = date_text.readings(text)
+            found = date_text.readings(text, self._serial_origin)
             if not found:
                 continue
+            if self._serial_origin != SERIAL_ORIGIN and found != date_text.readings(text):
+                self._serial_example = self._serial_example or text
             order, value = next(iter(found.items()))
             if len(found) == 1:
                 self._proofs.setdefault(order, text)
@@ -279,7 +285,13 @@ class DateSurvey:
             notes.warnings.append(
                 f"{self.label} has dates like {self._short_year_example!r}: the last number is taken as the year"
             )
-        return self._reader(order)
+        if self._serial_example:
+            meant = date_text.readings(self._serial_example, self._serial_origin)[order]
+            notes.warnings.append(
+                f"{source} counts its dates from {self._serial_origin}, so {self._serial_example} in {self.label} is "
+                f"{meant}; if the numbers were pasted from a workbook that counts from 1900, write them as dates"
+            )
+        return replace(self._reader(order), serial_origin=self._serial_origin)
 
     def _proven_order(self, source: str) -> str:
         if len(self._proofs) == 2:

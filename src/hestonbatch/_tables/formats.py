@@ -88,9 +88,8 @@ def _open_by_format(content: Content, start: bytes, detection: HeaderDetection, 
     from hestonbatch._tables.workbook import read_sheet
 
     if _is_workbook(content, start):
-        sheet = Delimited(read_sheet(content, detection), detection, None)
-        sheet.is_sheet = True
-        return sheet
+        sheet = read_sheet(content, detection)
+        return sheet.annotate(Delimited(sheet, detection, None))
     for magic, what in _UNSUPPORTED_FORMATS.items():
         if start.startswith(magic):
             raise InputError(f"{content} is {what}; {SUPPORTED}")

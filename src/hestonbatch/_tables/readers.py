@@ -10,6 +10,7 @@ from hestonbatch._core.notes import Notes
 from hestonbatch._declarations.column import Column, Kind
 from hestonbatch._errors import InputError
 from hestonbatch._tables import arrow, dates, numbers
+from hestonbatch._tables.date_hints import serial_origin_of
 from hestonbatch._tables.dates import DateReader, DateSurvey
 from hestonbatch._tables.headers import in_percent
 from hestonbatch._tables.numbers import NumberReader, NumberSurvey
@@ -80,7 +81,7 @@ def make_readers(
     for name, bound in found.items():
         check_type(source.name, bound)
         if bound.column.kind == Kind.DATE:
-            date_surveys[name] = DateSurvey(bound.label, options.time_zone)
+            date_surveys[name] = DateSurvey(bound.label, options.time_zone, serial_origin_of(_field_of(source, bound)))
         elif bound.column.kind.is_number:
             percent = bound.column.kind == Kind.FRACTION and in_percent(bound.header)
             if percent:
@@ -108,6 +109,12 @@ def make_readers(
         else:
             readers.dates[name] = date_survey.settle(source.name, options.date_order, notes)
     return readers
+
+
+def _field_of(source: Source, bound: BoundColumn) -> pa.Field:
+    """Return a column's field. One that is not the table's own, such as a constant, has no metadata."""
+    is_own = bound.position < len(source.schema)
+    return source.schema.field(bound.position) if is_own else pa.field(bound.header, bound.type)
 
 
 def _note_percent(source: Source, bound: BoundColumn, notes: Notes) -> None:

@@ -1,0 +1,26 @@
+"""What a file says about a column's dates that Arrow's types cannot. It is kept in the metadata of the field.
+
+So it stays with a column that is reshaped, and with one that passes through to a parquet output.
+"""
+
+from datetime import date
+
+import pyarrow as pa
+
+from hestonbatch._tables.date_text import SERIAL_ORIGIN
+
+_SERIAL_ORIGIN = b"hestonbatch.serial_origin"
+
+
+def with_serial_origin(schema: pa.Schema, origin: date) -> pa.Schema:
+    """Return a sheet's schema with the date that its serial number 0 stands for, if that is not the usual one."""
+    if origin == SERIAL_ORIGIN:
+        return schema
+    return pa.schema([field.with_metadata({_SERIAL_ORIGIN: origin.isoformat()}) for field in schema])
+
+
+def serial_origin_of(field: pa.Field) -> date:
+    try:
+        return date.fromisoformat(field.metadata[_SERIAL_ORIGIN].decode())
+    except (TypeError, KeyError, ValueError):
+        return SERIAL_ORIGIN

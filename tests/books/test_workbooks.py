@@ -1,0 +1,325 @@
+"""Workbooks whose cells are not what they seem, and small ones that would fill the memory."""
+
+import math
+import re
+import struct
+import tracemalloc
+import zipfile
+from datetime import date
+
+import openpyxl
+import pytest
+import xlwt
+from openpyxl.utils.datetime import CALENDAR_MAC_1904
+
+from hestonbatch import InputError
+from hestonbatch._tables import workbook
+from tests.books.exports import ACME, run, worth
+
+HEADER = ["underlying", "option_type", "strike", "expiry", "qty"]
+TERMS = ["ACME", "call", 105, "2027-03-19"]
+SERIAL_FROM_1904 = (date(2027, 3, 19) - date(1904, 1, 1)).days
+
+# How each program ends xl/workbook.xml.
+BY_EXCEL = '<calcPr calcId="191029"/>'
+BY_LIBREOFFICE = '<calcPr iterateCount="100" refMode="A1" iterate="false" iterateDelta="0.0001"/>'
+BY_XLSXWRITER = '<calcPr calcId="124519" fullCalcOnLoad="1"/>'
+BY_XLSXWRITER_IN_MANUAL_MODE = '<calcPr calcId="124519" calcMode="manual" calcOnSave="0"/>'
+
+
+def zipped(path, members):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return path
+
+
+def edited(path, member, change):
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    return zipped(path, members | {member: change(members[member].decode())})
+
+
+def xlsx(folder, *rows, results=None, calculation=BY_EXCEL, cells=(), epoch=None):
+    """A workbook in which each formula has the result that `results` gives it, or else none."""
+    book = openpyxl.Workbook()
+    book.epoch = epoch or book.epoch
+    for row in rows:
+        book.active.append(row)
+    for name, value in dict(cells).items():
+        book.active[name] = value
+    path = folder / "book.xlsx"
+    book.save(path)
+
+    def with_result(match):
+        result = (results or {}).get("=" + match[1])
+        kind = "" if not isinstance(result, str) else ' t="e"' if result.startswith("#") else ' t="str"'
+        return match[0] if result is None else f"{kind}><f>{match[1]}</f><v>{result}</v>"
+
+    edited(path, "xl/worksheets/sheet1.xml", lambda xml: re.sub(r"><f>(.*?)</f><v ?/>", with_result, xml))
+    return edited(path, "xl/workbook.xml", lambda xml: re.sub("<calcPr[^>]*>", calculation, xml))
+
+
+def xls(folder, *rows, from_1904=False):
+    book = xlwt.Workbook()
+    book.dates_1904 = from_1904
+    sheet = book.add_sheet("Sheet")
+    for row, cells in enumerate(rows):
+        for column, cell in enumerate(cells):
+            if str(cell).startswith("#"):
+                sheet.row(row).set_cell_error(column, cell)
+            else:
+                sheet.write(row, column, xlwt.Formula(cell[1:]) if str(cell).startswith("=") else cell)
+    book.save(folder / "book.xls")
+    return folder / "book.xls"
+
+
+def ods_cell(cell):
+    if not isinstance(cell, str):
+        return f'<table:table-cell office:value-type="float" office:value="{cell}"/>'
+    if cell.startswith("<"):
+        return cell
+    if cell.startswith("="):
+        return f'<table:table-cell table:formula="of:{cell}"/>'
+    kind = 'office:value-type="string"'
+    if cell.startswith("#"):  # as LibreOffice writes an error
+        kind += ' table:formula="of:=1/0" office:string-value="" calcext:value-type="error"'
+    return f"<table:table-cell {kind}><text:p>{cell}</text:p></table:table-cell>"
+
+
+def ods_row(cells, repeats=1):
+    return f'<table:table-row table:number-rows-repeated="{repeats}">{"".join(map(ods_cell, cells))}</table:table-row>'
+
+
+def ods(folder, *rows, settings=""):
+    body = "".join(row if isinstance(row, str) else ods_row(row) for row in rows)
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for name in ("office", "table", "text")
+    )
+    content = (
+        f'<office:document-content {spaces} xmlns:calcext="urn:calcext"><office:body><office:spreadsheet>{settings}'
+        f'<table:table table:name="Sheet">{body}</table:table></office:spreadsheet></office:body>'
+        "</office:document-content>"
+    )
+    members = {"mimetype": "application/vnd.oasis.opendocument.spreadsheet", "META-INF/manifest.xml": "<manifest/>"}
+    return zipped(folder / "book.ods", members | {"content.xml": content})
+
+
+def xlsb(folder, *rows, from_1904=False):
+    def record(kind, body=b""):
+        return (bytes([kind]) if kind < 128 else bytes([kind & 127 | 128, kind >> 7])) + bytes([len(body)]) + body
+
+    def text(value):
+        return struct.pack("<I", len(value)) + value.encode("utf-16-le")
+
+    def cell(column, value):
+        head = struct.pack("<II", column, 0)
+        if value == "#REF!":
+            return record(3, head + b"\x17")
+        return record(6, head + text(value)) if isinstance(value, str) else record(5, head + struct.pack("<d", value))
+
+    sheet = record(148, struct.pack("<4I", 0, len(rows) - 1, 0, 4)) + record(145)
+    for number, row in enumerate(rows):
+        sheet += record(0, struct.pack("<I13x", number)) + b"".join(map(cell, range(len(row)), row))
+    settings = record(153, struct.pack("<III", from_1904, 0, 0))
+    sheets = record(156, struct.pack("<II", 0, 1) + text("rId1") + text("Sheet")) + record(144) + record(132)
+    link = '<Relationships><Relationship Id="rId1" Target="worksheets/sheet1.bin"/></Relationships>'
+    members = {"xl/workbook.bin": settings + sheets, "xl/_rels/workbook.bin.rels": link}
+    return zipped(folder / "book.xlsb", members | {"xl/worksheets/sheet1.bin": sheet + record(146)})
+
+
+def values(*quantities):
+    return pytest.approx([None if quantity is None else quantity * worth() for quantity in quantities])
+
+
+@pytest.mark.parametrize("make", [xlsx, xls, ods, xlsb])
+def test_errors_keep_their_rows_and_are_named(tmp_path, make):
+    path = make(tmp_path, HEADER, [*TERMS, 2], ["#REF!"] * 5, [*TERMS, "#REF!"], [*TERMS, 3], ["#REF!"] * 5)
+    summary, output = run(tmp_path, path)
+    assert output["value"] == values(2, None, None, 3, None)
+    assert "'#REF!'" in output["message"][2]
+    assert "#REF! in cell A3 and 10 more" in summary.warnings[0]
+
+
+@pytest.mark.parametrize("make", [xlsx, xls, ods])
+def test_formulas_without_results_keep_their_rows_and_are_named(tmp_path, make):
+    summary, output = run(tmp_path, make(tmp_path, HEADER, [*TERMS, "=5*2"], [*TERMS, 2], ["=A2"] * 5))
+    assert output["value"] == values(None, 2, None)
+    assert "#UNCALCULATED" in output["message"][0]
+    assert re.search("never calculated in cell E2 and 5 more.*recalculate", summary.warnings[0])
+
+
+@pytest.mark.parametrize("calculation", [BY_XLSXWRITER, BY_XLSXWRITER_IN_MANUAL_MODE, ""])
+def test_a_zero_that_stands_in_for_a_result_is_not_read(tmp_path, calculation):
+    path = xlsx(tmp_path, HEADER, [*TERMS, "=5*2"], [*TERMS, 0], results={"=5*2": 0}, calculation=calculation)
+    summary, output = run(tmp_path, path)
+    assert output["value"] == values(None, 0)
+    assert "cell E2," in summary.warnings[0]
+
+
+@pytest.mark.parametrize("calculation", [BY_EXCEL, BY_LIBREOFFICE])
+def test_calculated_zeros_and_blanks_are_trusted(tmp_path, calculation):
+    rows = [HEADER, [*TERMS, "=5-5"], ["=T(1)"] * 5]
+    path = xlsx(tmp_path, *rows, results={"=5-5": 0, "=T(1)": ""}, calculation=calculation)
+    summary, output = run(tmp_path, path, strict=True)
+    assert (output["value"], list(summary.warnings)) == ([0], [])
+
+
+def test_a_zero_among_real_results_is_doubted_if_a_calculation_is_due(tmp_path):
+    rows = [HEADER, [*TERMS, "=5*2"], [*TERMS, "=5-5"]]
+    path = xlsx(tmp_path, *rows, results={"=5*2": 10, "=5-5": 0}, calculation=BY_XLSXWRITER)
+    with pytest.raises(InputError, match="strict"):
+        run(tmp_path, path, strict=True)
+    assert re.search("cell E3.*--accept uncalculated:Sheet", run(tmp_path, path)[0].warnings[0])
+    assert run(tmp_path, path, strict=True, accept="uncalculated:Sheet")[1]["value"] == values(10, 0)
+
+
+def test_results_that_a_library_was_given_are_read(tmp_path):
+    path = xlsx(tmp_path, HEADER, [*TERMS, "=5*2"], results={"=5*2": 10}, calculation=BY_XLSXWRITER)
+    summary, output = run(tmp_path, path, strict=True)
+    assert output["value"] == values(10)
+    assert "due to be calculated" in summary.warnings[0]
+
+
+def test_an_ods_result_is_judged_by_the_text_that_it_shows(tmp_path):
+    zero = '<table:table-cell table:formula="of:=A1" office:value-type="float" office:value="0">{}</table:table-cell>'
+    shown = [zero.format(f"<text:p>{text}</text:p>") for text in ("0", "#DIV/0!", "Err:502")]
+    blank = '<table:table-cell table:formula="of:=T(1)"><text:p/></table:table-cell>'
+    path = ods(tmp_path, HEADER, *([*TERMS, cell] for cell in shown), [blank] * 5)
+    assert run(tmp_path, path)[1]["value"] == values(0, None, None)
+    assert run(tmp_path, ods(tmp_path, HEADER, [*TERMS, zero.format("")]))[1]["value"] == [None]
+
+
+@pytest.mark.parametrize("make", [xlsx, ods])
+def test_flaws_in_cells_that_are_not_read_do_no_harm(tmp_path, make):
+    rows = [[*HEADER, "check"], [*TERMS, 2, "=C2*E2"], [*TERMS, 3, "#N/A"], ["ACME", "stock", "#N/A", "#N/A", 1]]
+    total = ["", "", "", "", "=SUM(E2:E4)"]
+    _, output = run(tmp_path, make(tmp_path, *rows, total), strict=True)
+    assert output["value"] == pytest.approx([2 * worth(), 3 * worth(), ACME["spot"]])
+
+
+def test_a_header_without_a_result_is_doubted(tmp_path):
+    summary, _ = run(tmp_path, xlsx(tmp_path, [*HEADER[:4], "=Z1"], [*TERMS, 2]))
+    assert any("header of column 5" in warning and "uncalculated" in warning for warning in summary.warnings)
+
+
+def test_a_market_workbook_s_placeholder_is_no_rate(tmp_path):
+    rows = [["underlying", *ACME], ["ACME", *(ACME | {"rate": "=3/100"}).values()]]
+    market = xlsx(tmp_path, *rows, results={"=3/100": 0}, calculation=BY_XLSXWRITER)
+    _, output = run(tmp_path, "underlying,option_type,strike,expiry\nACME,call,105,2027-03-19\n", market=market)
+    assert output["status"] == ["invalid"]
+
+
+NULL_DATE = '<table:calculation-settings><table:null-date table:date-value="1904-01-01"/></table:calculation-settings>'
+
+
+@pytest.mark.parametrize(
+    ("make", "from_1904"),
+    [
+        (xlsx, {"epoch": CALENDAR_MAC_1904}),
+        (xls, {"from_1904": True}),
+        (xlsb, {"from_1904": True}),
+        (ods, {"settings": NULL_DATE}),
+    ],
+)
+def test_serial_dates_count_from_the_workbook_s_own_origin(tmp_path, make, from_1904):
+    rows = [HEADER, [*TERMS[:3], SERIAL_FROM_1904, SERIAL_FROM_1904], [*TERMS, 1]]
+    summary, output = run(tmp_path, make(tmp_path, *rows, **from_1904), strict=True)
+    assert output["value"] == values(SERIAL_FROM_1904, 1)
+    assert "45003 in expiry is 2027-03-19" in summary.warnings[0]
+    assert run(tmp_path, make(tmp_path, *rows))[1]["expiry"][0] == date(2023, 3, 18)
+
+
+def test_dividends_count_from_their_workbook_s_origin(tmp_path):
+    book = "underlying,option_type,strike,expiry\nACME,call,105,2027-03-19\n"
+    rows = [["underlying", "ex_date", "amount"], ["ACME", SERIAL_FROM_1904 - 18, 2]]
+    _, output = run(tmp_path, book, dividends=xlsx(tmp_path, *rows, epoch=CALENDAR_MAC_1904))
+    assert output["dividend_pv"] == pytest.approx([2 * math.exp(-0.03 * 73 / 365)], rel=3e-3)
+
+
+@pytest.fixture
+def loaded_cells(monkeypatch):
+    """The size of each rectangle that calamine has allocated."""
+    sizes = []
+    filled_rows = workbook.filled_rows
+
+    def measured(sheet, survey):
+        sizes.append(sheet.height * sheet.width)
+        return filled_rows(sheet, survey)
+
+    monkeypatch.setattr(workbook, "filled_rows", measured)
+    return sizes
+
+
+@pytest.mark.parametrize("ending", ["xlsx", "ods"])
+def test_a_stray_cell_far_below_costs_no_memory_and_keeps_its_line(tmp_path, loaded_cells, ending):
+    rows = [["Positions"], [], HEADER, [*TERMS, 2], [], [*TERMS, "#REF!"]]
+    if ending == "xlsx":
+        path = xlsx(tmp_path, *rows, cells={"AB100000": "x"})
+    else:
+        gap = '<table:table-cell table:number-columns-repeated="27"/>'
+        path = ods(tmp_path, *rows, ods_row([gap], 99_993), [gap, "x"], ods_row([gap], 900_000))
+    _, output = run(tmp_path, path)
+    assert output["value"] == values(2, None, None)
+    assert output["message"][2].startswith("line 100000 has 28 cells")
+    assert 0 < max(loaded_cells) <= 8 * 28
+
+
+@pytest.mark.parametrize("make", [xlsx, xls, ods])
+def test_a_long_text_in_many_cells_is_refused_before_it_is_copied(tmp_path, monkeypatch, loaded_cells, make):
+    monkeypatch.setattr(workbook, "MAX_TEXT_BYTES", 1_000_000)
+    row = [*TERMS, 1, "x" * 20_000]  # in xls, it runs over three records
+    rows = [ods_row(row, 60)] if make is ods else [row] * 60
+    path = make(tmp_path, [*HEADER, "note"], *rows)
+    if make is xlsx:
+        path = with_a_shared_text(path, row[-1])
+    with pytest.raises(InputError, match=r"has 1,20\d,\d+ bytes of text.*save the table as CSV"):
+        run(tmp_path, path)
+    assert not loaded_cells
+
+
+def with_a_shared_text(path, text):
+    """Store a text once, whichever way openpyxl has."""
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name).decode() for name in archive.namelist()}
+    inline = f't="inlineStr"><is><t>{text}</t></is>'
+    if inline in members["xl/worksheets/sheet1.xml"]:
+        members["xl/worksheets/sheet1.xml"] = members["xl/worksheets/sheet1.xml"].replace(inline, 't="s"><v>0</v>')
+        members["xl/sharedStrings.xml"] = f"<sst><si><t>{text}</t></si></sst>"
+    return zipped(path, members)
+
+
+@pytest.mark.parametrize("cell", [1, "#REF!"])
+def test_an_ods_cell_that_is_repeated_without_end_is_refused(tmp_path, cell):
+    wide = ods_cell(cell).replace("<table:table-cell", '<table:table-cell table:number-columns-repeated="1000"')
+    path = ods(tmp_path, HEADER, ods_row([wide], 1_000_000))
+    tracemalloc.start()
+    with pytest.raises(InputError, match="1,000,001 rows by 1,000 columns"):
+        run(tmp_path, path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 50e6
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda xml: re.sub(r' r="\w+"', "", xml),
+        lambda xml: re.sub(r"<(/?)(\w)", r"<\1x:\2", xml).replace("xmlns=", "xmlns:x="),
+        lambda xml: xml.replace('"', "'").replace("><", ">\n<"),
+        lambda xml: "\ufeff" + xml.replace("<sheetData>", "<!--\x0b--><sheetData>"),
+    ],
+)
+def test_other_spellings_of_the_xml(tmp_path, change):
+    path = xlsx(tmp_path, HEADER, [*TERMS, 2], [*TERMS, "#N/A"], [*TERMS, "=5*2"])
+    _, output = run(tmp_path, edited(path, "xl/worksheets/sheet1.xml", change))
+    assert output["value"] == values(2, None, None)
+    assert ["#N/A" in output["message"][1], "#UNCALCULATED" in output["message"][2]] == [True, True]
+
+
+@pytest.mark.parametrize("length", [8, 600, 3000])
+def test_an_xls_that_is_cut_short(tmp_path, length):
+    path = xls(tmp_path, HEADER, [*TERMS, 2])
+    path.write_bytes(path.read_bytes()[:length])
+    with pytest.raises(InputError, match="cannot be read as a workbook"):
+        run(tmp_path, path)
