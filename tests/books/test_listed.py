@@ -61,7 +61,7 @@ def hours_left(symbol, **options):
     ],
 )
 def test_a_symbol_means_what_its_exchange_says(symbol, multiplier, exercise, hours_early):
-    output = priced([symbol])
+    output = priced([symbol], doubts=["underlying-kind"] * symbol.startswith("VIX"))
     assert output["multiplier"] == [multiplier]
     assert output["exercise"] == [exercise]
     assert output["maturity"] == pytest.approx([(HOURS - hours_early) / 24 / 365], rel=1e-15)
@@ -74,8 +74,8 @@ def test_a_book_is_valued_by_the_conventions_and_stock_by_the_share():
 
 
 def test_without_the_flag_nothing_changes_and_the_doubts_advise_it(tmp_path):
-    summary, output = run(tmp_path, lines("symbol", SPX), market=MARKET)
-    assert output["value"] == pytest.approx([worth("put")])
+    summary, output = run(tmp_path, lines("symbol", SPX, "ACME270319P105"), market=MARKET)
+    assert output["value"] == pytest.approx([worth("put")] * 2)
     assert ["--listed" in doubt.message for doubt in summary.doubts] == [True, True]
 
 
@@ -166,7 +166,8 @@ def test_an_unknown_exchange_is_never_guessed(symbol):
     output = priced([symbol], inputs={"multiplier": [10]})
     assert "give its exercise" in output["message"][0]
     assert output["exercise"] == ["unknown"]
-    output = priced([symbol], inputs={"multiplier": [10], "exercise": ["european"]})
+    doubts = ["underlying-kind"] * symbol.endswith("Comdty")
+    output = priced([symbol], doubts, inputs={"multiplier": [10], "exercise": ["european"]})
     assert output["value"] == pytest.approx([10 * worth("put")])
 
 

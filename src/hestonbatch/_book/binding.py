@@ -46,6 +46,11 @@ class Binding:
     def inputs(self) -> set[str]:
         return {*self.bound, *self.joined, *self.from_exchange}
 
+    def own_header(self, name: str) -> str | None:
+        """Return the header of an input, if it is one of the table's own columns."""
+        column = self.bound.get(name)
+        return column.header if column and column.position < self.columns.width else None
+
 
 def bind(
     source: Source, kind: TableKind, options: InputOptions, market: Market | None, partitions: Partitions

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from hestonbatch._book.asset_classes import are_asset_classes
 from hestonbatch._book.binder import Binder, TableKind
 from hestonbatch._book.columns import Constant, SymbolTerm
 from hestonbatch._book.contracts import are_stock
@@ -18,11 +19,12 @@ from hestonbatch._declarations.instruments import STOCK, instrument_of
 from hestonbatch._declarations.model import MODEL_WITH_PREMIUM
 from hestonbatch._tables import arrow
 from hestonbatch._tables.headers import normalise_header
+from hestonbatch._tables.similarity import texts_of
 from hestonbatch._tables.sources import reading
 
 _TERMS = ("contract", "option_type", "strike", "maturity", "days_to_maturity", "expiry", "valuation_date")
 _CARRY = ("spot", "rate", "dividend_yield", "forward", "discount_factor", "dividend_pv", "dividend_schedule")
-_BOUND_BY_A_RULE = {*_TERMS, *_CARRY, *MODEL_WITH_PREMIUM, "underlying", "fx_rate"}
+_BOUND_BY_A_RULE = {*_TERMS, *_CARRY, *MODEL_WITH_PREMIUM, "underlying", "fx_rate", "asset_class"}
 OPTIONAL_INPUTS = tuple(name for name in BOOK_INPUTS if name not in _BOUND_BY_A_RULE)
 """These are simply read wherever something gives them. A newly declared input is among them."""
 
@@ -44,6 +46,7 @@ def bind_book(binder: Binder) -> None:
         binder.bind("fx_rate")
     bind_market_keys(binder)
     _bind_marks(binder)
+    bind_asset_class(binder)
     excuse_unneeded(binder)
 
 
@@ -93,15 +96,19 @@ def bind_contract(binder: Binder) -> None:
 
 
 def _column_of_symbols(binder: Binder, *, has_terms: bool) -> int | None:
-    """Return the first likely column that has a symbol. An empty book without terms is taken to have symbols."""
+    """Return the first likely column that has a symbol, or else a description.
+
+    An empty book without terms is taken to have symbols.
+    """
     likely = [*binder.headers.candidates("contract"), *binder.headers.fallback_aliases("contract")]
     if not has_terms:
         likely += binder.headers.candidates("underlying")
-    for position in filter(binder.columns.is_text, likely):
-        cells = binder.columns.head(position)
-        is_empty = len(cells) == 0
-        if symbols_among(cells) or (is_empty and not has_terms):
-            return position
+    for fixed_forms_only in (True, False):
+        for position in filter(binder.columns.is_text, likely):
+            cells = binder.columns.head(position)
+            is_empty = len(cells) == 0
+            if symbols_among(cells, fixed_forms_only=fixed_forms_only) or (is_empty and not has_terms):
+                return position
     return None
 
 
@@ -118,6 +125,27 @@ def _bind_contract_by_name(binder: Binder) -> None:
 def _is_no_market_key(binder: Binder, symbols: list[str]) -> bool:
     """Market data may be keyed by the whole symbol, whose column then gives the underlying as well."""
     return binder.market is not None and not any(map(binder.market.knows, symbols))
+
+
+def bind_asset_class(binder: Binder) -> None:
+    """A column holds asset classes if the user says so, or if its first cells do. A stream goes by its headers."""
+    headers = binder.headers
+    if binder.is_set("asset_class") or "asset_class" in headers.mapped:
+        binder.bind("asset_class")
+        return
+    named = [*headers.candidates("asset_class"), *headers.fallback_aliases("asset_class")]
+    taken = {*binder.positions.values(), *binder.overridden}
+    for position in dict.fromkeys([*named, *range(binder.columns.width)]):
+        is_named = position in named
+        if position in taken or not binder.columns.is_text(position):
+            continue
+        if is_named if binder.source.is_stream else _holds_asset_classes(binder, position, is_named=is_named):
+            binder.positions["asset_class"] = position
+            return
+
+
+def _holds_asset_classes(binder: Binder, position: int, *, is_named: bool) -> bool:
+    return are_asset_classes(texts_of(binder.columns.head(position)), is_named=is_named)
 
 
 def bind_exchange_terms(binder: Binder) -> None:

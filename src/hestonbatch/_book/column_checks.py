@@ -8,10 +8,13 @@ import numpy as np
 
 from hestonbatch._book.binding import Binding
 from hestonbatch._book.contracts import have_adjusted_roots
+from hestonbatch._book.currency_checks import currency_checks
 from hestonbatch._book.evidence import ColumnCheck, Count, Counts, Observed
 from hestonbatch._book.instrument_checks import instrument_checks
 from hestonbatch._book.market_checks import market_checks
 from hestonbatch._book.stored_dividends import stored_dividend_checks
+from hestonbatch._book.strike_units import AmbiguousStrikes
+from hestonbatch._book.underlying_checks import underlying_checks
 from hestonbatch._book.unit_checks import NEARLY_ALL, unit_checks
 from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._declarations.instruments import CASH
@@ -36,6 +39,8 @@ def choose_checks(
         *_time_zone_checks(binding, options),
         *_contract_checks(binding, options, market),
         *instrument_checks(binding),
+        *underlying_checks(binding, market),
+        *currency_checks(binding),
         *market_checks(binding, options, market),
         *stored_dividend_checks(binding, options),
         _expiry_check(binding, options),
@@ -72,6 +77,8 @@ def _contract_checks(binding: Binding, options: InputOptions, market: Market | N
         has_models_by_root = market is not None or binding.kind.has_a_model_for_each_root
         if not is_stated and not (has_models_by_root and "underlying" in contracts.gives):
             yield AdjustedRoots(contracts.header)
+    if contracts:
+        yield AmbiguousStrikes(contracts.header, gives_every_strike="strike" in contracts.gives)
     if options.constants.get("multiplier", 1) != 1 and "multiplier" in binding.bound:
         yield MultipliedStock("multiplier")
 

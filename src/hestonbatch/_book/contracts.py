@@ -26,6 +26,7 @@ IsInMarket = Callable[[str], bool]
 """Says whether the market data has a ticker."""
 
 _TICKER = re.compile(r"[A-Z]{1,5}(?:[./ ][A-Z])?", re.ASCII)
+_BLOOMBERG_TICKER = re.compile(r"(?P<root>[A-Z0-9/]{1,8}) (?P<market>[A-Z]{2}) EQUITY", re.ASCII | re.IGNORECASE)
 # After a split or a merger the OCC adds a digit to the root, and the option delivers something else.
 _ADJUSTED_ROOT = re.compile(r"[A-Z]{1,5}[1-9]", re.ASCII)
 _NEVER_STOCKS = {"CASH", "TOTAL", *WELL_KNOWN_CODES}
@@ -60,16 +61,24 @@ class SymbolTerms:
 
 def terms_of(column: pa.Array, parsed: Symbols, is_in_market: IsInMarket) -> SymbolTerms:
     """A text that is no symbol is its own underlying, and is stock if it is a plain ticker."""
-    underlyings = [_underlying_of(root, is_in_market) for root in parsed.roots]
-    underlying_of_row = parsed.root_of_row.copy()
+    underlyings, underlying_of_row = _underlyings_of_options(parsed, is_in_market)
     is_stock = np.zeros(len(column), np.bool_)
     others = np.flatnonzero(~parsed.is_symbol)
     if len(others):
         text_of_row, texts = _texts_at(column, others)
         is_stock[others] = np.array([_is_stock(text, is_in_market) for text in texts])[text_of_row]
         underlying_of_row[others] = len(underlyings) + text_of_row
-        underlyings += texts
+        underlyings += [_underlying_of_text(text, is_in_market) for text in texts]
     return SymbolTerms(parsed, is_stock, underlyings, underlying_of_row)
+
+
+def _underlyings_of_options(parsed: Symbols, is_in_market: IsInMarket) -> tuple[list[str], Indices]:
+    if not any(series.market or series.sector for series in parsed.series):
+        return [_underlying_of(root, is_in_market) for root in parsed.roots], parsed.root_of_row.copy()
+    numbers: dict[tuple[str, str, str], int] = {}
+    number_of_series = [numbers.setdefault((x.root, x.market, x.sector), len(numbers)) for x in parsed.series]
+    underlyings = [_underlying_of(root, is_in_market, market, sector) for root, market, sector in numbers]
+    return underlyings, np.array(number_of_series, np.intp).take(parsed.series_of_row)
 
 
 @dataclass(frozen=True)
@@ -107,13 +116,19 @@ class Contracts:
             differing["option_type"] = could_have_a_symbol & (instruments.codes != parsed.instruments.codes)
         if "strike" in self.checks:
             differing["strike"] = abs(strike - parsed.strike) > _STRIKE_ROUNDING
+            if parsed.other_strike is not None:
+                differing["strike"] &= ~(abs(strike - parsed.other_strike) <= _STRIKE_ROUNDING)
         if "expiry" in self.checks and expiry:
             # The last day of trading may be the day before, and a timestamp in another zone may be on the day after.
             days_later = expiry.days - parsed.expiry
             differing["expiry"] = (days_later < -1) | (days_later > np.where(expiry.clocks == Clock.DATE, 0, 1))
         if "underlying" in self.checks and underlying is not None:
             differing["underlying"] = _has_another_underlying(parsed, underlying)
-        return {name: rows & parsed.is_symbol for name, rows in differing.items()}
+        if not any(rows.any() for rows in differing.values()):
+            return {}
+        # A description may name the company and not its ticker, or write its date in another order.
+        is_binding = parsed.where(lambda series: not series.is_description)
+        return {name: rows & is_binding for name, rows in differing.items()}
 
     def _unreadable(self, text: str) -> Fault:
         rule = "it must be an option's symbol, like ACME270319C00105000, or a stock's ticker"
@@ -140,15 +155,35 @@ def _texts_at(column: pa.Array, rows: Indices) -> tuple[Indices, list[str]]:
     return arrow.distinct_texts(arrow.take(arrow.plain(column), rows))
 
 
-def _underlying_of(root: str, is_in_market: IsInMarket) -> str:
-    """SPXW is priced as SPX, unless it has market data of its own."""
-    if root in INDEX_OF_ROOT and not is_in_market(root):
-        return INDEX_OF_ROOT[root]
-    return root
+def _underlying_of(root: str, is_in_market: IsInMarket, market: str = "", sector: str = "") -> str:
+    """Return the fullest name that the market data has: ACME GR Equity, ACME GR or ACME, and SPXW before SPX."""
+    stems = [root, INDEX_OF_ROOT[root]] if root in INDEX_OF_ROOT else [root]
+    if len(stems) == 1 and not (market or sector):
+        return root
+    sector = sector.capitalize()
+    for stem in stems:
+        names = [f"{stem} {market} {sector or 'Equity'}", f"{stem} {market}"] if market else []
+        names += [stem, f"{stem} {sector}"] if sector else [stem]
+        if known := next(filter(is_in_market, names), None):
+            return known
+    return stems[-1]
+
+
+def _underlying_of_text(text: str, is_in_market: IsInMarket) -> str:
+    """Stock on another exchange than those of the US is never looked up under its bare ticker."""
+    match = _BLOOMBERG_TICKER.fullmatch(text)
+    if match is None:
+        return text
+    root = match["root"].upper()
+    market = match["market"].upper()
+    name = _underlying_of(root, is_in_market, market, "EQUITY")
+    return text if name == root and market != "US" else name
 
 
 def _is_stock(text: str, is_in_market: IsInMarket) -> bool:
     """N/A and NULL have the shape of tickers, and NA and NAN really are. So it takes market data to make them stock."""
+    if _BLOOMBERG_TICKER.fullmatch(text):
+        return True
     if not _TICKER.fullmatch(text) or text in _NEVER_STOCKS:
         return False
     return not is_placeholder(text) or (text.isalpha() and is_in_market(text))

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from hestonbatch._book.marks import Marks
 from hestonbatch._book.symbols import Symbols
@@ -18,6 +19,7 @@ from hestonbatch._core.doubts import Doubt
 from hestonbatch._core.text import range_text
 from hestonbatch._market.lookup import Lookup
 from hestonbatch._pricing.rows import Rows
+from hestonbatch._tables import arrow
 from hestonbatch._tables.dates import Timestamps
 
 
@@ -50,6 +52,26 @@ class Count(NamedTuple):
 Counts = Mapping[str, Count]
 
 
+def count_by_name(names: pa.Array, rows: Mask) -> dict[str, Count]:
+    """Count some rows under each of the names that they have in a column."""
+    if not rows.any():
+        return {}
+    name_of_row, texts = arrow.distinct_texts(names)
+    counts: dict[str, Count] = {}
+    sizes = np.bincount(name_of_row[rows])
+    for index in np.flatnonzero(sizes).tolist():
+        counts[texts[index]] = counts.get(texts[index], Count()).plus(Count(int(sizes[index]), 0.0, 0.0))
+    return counts
+
+
+def names_matching(names: pa.Array, pattern: str) -> Mask:
+    """Return the rows of a column of `Parsed.names` that match a pattern, in any letter case."""
+    matches = arrow.to_mask(pc.match_substring_regex(names.dictionary, pattern, ignore_case=True))
+    if not matches.any():
+        return np.zeros(len(names), np.bool_)
+    return arrow.to_mask(arrow.from_mask(matches).take(names.indices).fill_null(False))
+
+
 @dataclass(frozen=True)
 class Observed:
     """What the checks see of one batch."""
@@ -66,6 +88,8 @@ class Observed:
     """These two are as in `Parsed`."""
     underlying: pa.Array | None
     currency: pa.Array | None
+    asset_class: pa.Array | None
+    """These three are as in `Parsed.names`."""
     marks: Marks | None
     described_by_symbols: Mask
     """The options whose symbols stand in for blank cells of their terms."""

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
+from hestonbatch._declarations.column import names
 from hestonbatch._declarations.exchanges import DERIBIT, US, Exchange
 from hestonbatch._declarations.instruments import Exercise
 
@@ -49,6 +50,12 @@ _INDEX_CONVENTIONS = {
 INDEX_OF_ROOT = {"SPXW": "SPX", "SPXPM": "SPX", "SPXQ": "SPX", "NDXP": "NDX", "RUTW": "RUT", "VIXW": "VIX"}
 """The weekly and afternoon-settled options of these indices are listed under roots of their own."""
 _COINS = ("BTC", "ETH", "SOL")
+# Some of these are tickers of stocks too, so they are taken for coins only where something else points that way.
+LIKELY_COINS = (*_COINS, "XBT", "XRP", "BNB", "DOGE", "ADA", "AVAX", "TRX", "LTC", "MATIC", "PAXG")
+US_OPTION_EXCHANGES = frozenset(
+    names("AMEX ARCA BATS BOX CBOE CBOE2 EDGX EMERALD GEMINI ISE MEMX MERCURY MIAX NASDAQBX NASDAQOM PEARL PHLX PSE")
+)
+"""As Interactive Brokers names them."""
 
 # The OCC ends a root with 1 to 6 after an adjustment, which changes what is delivered but not the multiplier, and with
 # 7 for a mini. An 8 or a 9 may be an adjustment of either size, and a leading digit marks terms that were negotiated.
@@ -88,6 +95,11 @@ def _weekly_root(root: str) -> str:
 
 def is_us_index(root: str) -> bool:
     return root in _INDEX_CONVENTIONS
+
+
+def is_coin(root: str) -> bool:
+    """Say whether the root of an option is likely a coin, such as BTC or SOL_USDC."""
+    return root.partition("_")[0] in LIKELY_COINS
 
 
 def exchange_of_ticker(ticker: str) -> Exchange:

@@ -7,12 +7,15 @@ import numpy as np
 
 from hestonbatch._book.binding import Binding
 from hestonbatch._book.evidence import ColumnCheck, Count, Counts, Observed
-from hestonbatch._book.exchanges import US_CURRENCY
+from hestonbatch._book.exchanges import US_CURRENCY, Venue, is_coin
+from hestonbatch._book.symbol_forms import Series
+from hestonbatch._book.symbols import Symbols
+from hestonbatch._core.arrays import Mask
 from hestonbatch._core.currency import Currency
 from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._declarations.exchanges import US
 from hestonbatch._declarations.inputs import INPUTS
-from hestonbatch._declarations.instruments import Pricer
+from hestonbatch._declarations.instruments import Exercise, Pricer
 from hestonbatch._tables import arrow
 
 # What to say of the inputs that a symbol leaves open, though its exchange does not.
@@ -38,7 +41,7 @@ def instrument_checks(binding: Binding) -> Iterator[ColumnCheck]:
         yield FuturesWithoutStrike(binding.bound["strike"].header)
     if binding.contracts and binding.from_exchange:
         yield AssumedExchange(binding.contracts.header)
-    yield from _checks_of_filled_terms(binding)
+    yield from _checks_of_symbols(binding)
     stated = binding.bound.get("exercise")
     if stated and stated.position not in binding.columns.virtual:
         yield MorningOrAmerican(stated.header)
@@ -51,28 +54,50 @@ def instrument_checks(binding: Binding) -> Iterator[ColumnCheck]:
         yield OptionsWithoutExercise(binding.contracts.header)
 
 
-def _checks_of_filled_terms(binding: Binding) -> Iterator[ColumnCheck]:
-    """Where the symbols give a term to every row, the doubt is raised without counting any."""
+def _checks_of_symbols(binding: Binding) -> Iterator[ColumnCheck]:
+    """Symbols beside their own terms show that a book holds listed contracts, unless it states what those are on."""
     contracts = binding.contracts
-    if contracts and not set(contracts.gives) - {"underlying"}:
-        for name in NOT_IN_A_SYMBOL:
-            if name in binding.kind.assumes and name not in (*binding.bound, *binding.from_exchange):
-                yield LeftOpenBySymbols(contracts.header, name)
+    if contracts is None:
+        return
+    give_terms = bool(set(contracts.gives) - {"underlying"})
+    counts_contracts = "quantity" in binding.bound and "multiplier" not in binding.inputs
+    for name in NOT_IN_A_SYMBOL:
+        is_given = name in (*binding.bound, *binding.from_exchange) or (give_terms and name in binding.joined)
+        if name in binding.kind.assumes and not is_given:
+            yield LeftOpenBySymbols(contracts.header, name, concerns_every_symbol=give_terms or counts_contracts)
+
+
+def _differ_from_the_default(symbols: Symbols, name: str) -> Mask:
+    """Return all the rows but those whose exchange is known to agree with what is assumed, as Deribit does."""
+
+    def agrees(series: Series) -> bool:
+        convention = series.convention
+        if convention is None or (series.venue is Venue.DERIBIT and not is_coin(series.root)):
+            return False
+        return convention.multiplier == 1 if name == "multiplier" else convention.exercise is Exercise.EUROPEAN
+
+    return ~symbols.where(agrees)
 
 
 @dataclass(frozen=True)
 class LeftOpenBySymbols(ColumnCheck):
     name: str
+    concerns_every_symbol: bool
+    """Otherwise it is only about the options whose symbols fill their blank terms."""
 
     @property
     def key(self) -> str:
         return f"{super().key} {self.name}"
 
     def count(self, batch: Observed) -> Counts:
-        is_open = batch.described_by_symbols & batch.is_live
+        assert batch.symbols is not None
+        is_open = batch.symbols.is_symbol if self.concerns_every_symbol else batch.described_by_symbols
+        is_open = is_open & batch.is_live & batch.rows.instruments.are_options()
         if self.name in batch.unstated_terms:  # the market data may state it
             is_open &= batch.unstated_terms[self.name]
-        return {"open": Count.of(is_open)}
+        if not is_open.any():
+            return {}
+        return {"open": Count.of(is_open & _differ_from_the_default(batch.symbols, self.name))}
 
     def judge(self, counts: Counts) -> Doubt | None:
         return not_in_a_symbol(self.name, self.header) if counts["open"].rows else None
@@ -84,6 +109,8 @@ class OptionsWithoutExercise(ColumnCheck):
         is_unstated = batch.unstated_terms["exercise"]
         if not is_unstated.any():
             return {}
+        if batch.symbols:
+            is_unstated = is_unstated & _differ_from_the_default(batch.symbols, "exercise")
         return {"unstated": Count.of(is_unstated & batch.is_live & batch.rows.instruments.are_options())}
 
     def judge(self, counts: Counts) -> Doubt | None:

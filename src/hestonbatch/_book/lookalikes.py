@@ -22,15 +22,17 @@ _OTHER_MATTERS = frozenset(
     names(
         "id key no ref code bid ask price px value cost pnl pl gain loss change chg diff date time open interest oi "
         "volume tick min max limit rho pv delta gamma vega theta fee fees commission margin premium fx base discount "
-        "row outstanding cash"
+        "row outstanding cash chng opn intrst freeze"
     )
 )
 # These hints count only as a whole header, and not as one word of it.
 _VAGUE_HINTS = frozenset(names("number count factor size net"))
+# What an exchange calls the units in one contract, as NSE's NewBrdLotQty. A lot's plain quantity may be a tax lot's.
+_LOT_SIZE = "(board|brd|market|mkt|round|minimum|min)lot|lots(ize|z)|perlot"
 # Anywhere in a header these say what it is, unless it is plainly about quotes, money or an identifier.
 _STEMS = {
     "quantity": re.compile("qty|quantit|netpos|^openpos|contracts$"),
-    "multiplier": re.compile("multipl|^shares(per)?contract"),
+    "multiplier": re.compile(f"multipl|^shares(per)?contract|{_LOT_SIZE}"),
     "currency": re.compile("currency"),
 }
 _PLAINLY_OTHER_MATTERS = frozenset(names("id bid ask value cost change chg min max limit tick rate fx"))
@@ -39,6 +41,8 @@ YES = frozenset({"true", "yes", "y", "1"})
 _STYLES = frozenset({"american", "european", "bermudan", "amer", "euro"})
 _STYLE_LETTERS = frozenset({"a", "e", "am", "eu"})
 _A_TRADE = re.compile(r"(you )?(buy|bought|sell|sold)\b", re.IGNORECASE)
+_COINS_OR_TRADES = frozenset({"btc"})  # bitcoin, or buy to close
+_SPANS_OF_TIME = frozenset({"term", "period", "horizon", "tenor"})  # which are long or short too
 _A_CURRENCY = re.compile(r"[A-Za-z]{3}|[$€£¥]")
 _HIGHEST_YIELD_IN_PERCENT = 30
 
@@ -94,6 +98,7 @@ def _is_like_quantity(column: UnusedColumn, texts: list[str], is_named: bool) ->
     if values is None:
         return False
     is_a_multiplier = "per" in column.words or column.words >= {"lot", "size"} or column.words >= {"shares", "contract"}
+    is_a_multiplier |= bool(re.search(_LOT_SIZE, normalise_header(column.header)))
     if is_named and not is_a_multiplier:
         return True
     # Several whole numbers of both signs are seldom anything but positions.
@@ -106,7 +111,9 @@ def _is_like_side(column: UnusedColumn, texts: list[str], is_named: bool) -> boo
         return True
     if not mostly(lambda text: INPUTS["side"].words.code_of(text) or _A_TRADE.match(text), texts):
         return False
-    are_words = any(len(spelling) > 2 for spelling in column.spellings)
+    if not is_named and not column.words.isdisjoint(_SPANS_OF_TIME):
+        return False
+    are_words = any(len(spelling) > 2 for spelling in column.spellings - _COINS_OR_TRADES)
     are_both_letters = column.spellings in ({"b", "s"}, {"l", "s"})
     return are_words or are_both_letters or (is_named and set(texts) != {"1"})
 

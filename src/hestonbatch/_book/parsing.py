@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from hestonbatch._book.asset_classes import fill_blank_types, reject_other_classes
 from hestonbatch._book.binder import Partitions
 from hestonbatch._book.blank_terms import FilledTerm, fill_blank_terms
 from hestonbatch._book.columns import Constant, VirtualColumn
@@ -118,17 +119,23 @@ class Parser:
         cells = self._cells(batch)
         symbols = None
         filled: dict[str, FilledTerm] = {}
+        is_sound = ~rejected.mask
+        unread_symbols = Faults(len(batch))
         if self.contracts:
-            is_sound = ~rejected.mask
-            symbols, terms = self.contracts.read(cells["contract"], is_in_market, rejected)
+            symbols, terms = self.contracts.read(cells["contract"], is_in_market, unread_symbols)
             words = self.bound["option_type"].column.words if "option_type" in self.bound else NO_WORDS
             filled = fill_blank_terms(
                 self.contracts, cells, symbols, type_words=words, is_sound=is_sound, is_in_market=is_in_market
             )
             cells |= terms | self._constants_of_one_underlying(symbols)
+        if "asset_class" in cells and self.bound["option_type"].position not in self.virtual:
+            filled |= fill_blank_types(cells, filled.get("option_type"), is_sound)
         for name in filled.keys() & {"underlying", "option_type"}:
             cells[name] = arrow.texts_where(filled[name].rows, filled[name].cells, cells[name])
         types = self._read_option_types(cells, len(batch))
+        if "asset_class" in cells:
+            reject_other_classes(cells["asset_class"], self.bound["asset_class"].header, types.codes, rejected)
+        rejected.extend(unread_symbols)
 
         parsed = Parsed(cells, symbols, Instruments(types.codes), rejected, filled)
         self._read_values(parsed)
@@ -265,10 +272,13 @@ class Parser:
 
     def _spare_stock_the_multiplier(self, parsed: Parsed) -> None:
         """Among symbols, a multiplier that was set is meant for the options, and stock or cash may leave it blank."""
-        if self.contracts is None or "multiplier" not in parsed.numbers:
+        filled = parsed.filled.get("option_type")
+        if not (self.contracts or filled) or "multiplier" not in parsed.numbers:
             return
         multiplier = parsed.numbers["multiplier"]
         is_spared = parsed.instruments.never_expire()
+        if filled and not self.contracts:  # so it is for stock that is known by its asset class
+            is_spared = is_spared & filled.rows
         if self.bound["multiplier"].position not in self.virtual:
             is_spared &= np.isnan(multiplier)
         parsed.numbers["multiplier"] = np.where(is_spared, 1.0, multiplier)

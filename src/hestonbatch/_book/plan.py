@@ -16,6 +16,7 @@ from hestonbatch._book.marks import Marks, MarkTable
 from hestonbatch._book.parsing import Parsed, Parser
 from hestonbatch._book.schedule_text import DIVIDEND_SCHEDULE, checked_schedules, write_schedules
 from hestonbatch._book.stored_yields import allow_stored_yields
+from hestonbatch._book.strike_units import settle_strikes
 from hestonbatch._book.symbols import Symbols
 from hestonbatch._book.variants import choose_variants, term_as_priced
 from hestonbatch._core.arrays import Mask
@@ -148,8 +149,9 @@ class Plan:
                 year_basis=self.year_basis,
                 greeks=self.greeks,
             )
-            if "vol_spread" in self.joined:
-                join_spreads(parsed, lookup)
+        settle_strikes(parsed, self.parser)
+        if lookup and "vol_spread" in self.joined:
+            join_spreads(parsed, lookup)
         if self.status_position is not None and "dividend_yield" in self.parser.bound:
             allow_stored_yields(parsed, batch.cells.column(self.status_position))
         if self.base_currency:
@@ -165,6 +167,7 @@ class Plan:
             symbols=parsed.symbols,
             underlying=parsed.names.get("underlying"),
             currency=parsed.names.get("currency"),
+            asset_class=parsed.names.get("asset_class"),
             marks=marks,
             unstated_terms=parsed.unstated_terms,
             ambiguous_terms=parsed.ambiguous_terms,

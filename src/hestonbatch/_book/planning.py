@@ -140,7 +140,8 @@ def _own_fields(binding: Binding, retyped: Mapping[str, pa.DataType], ours: Sequ
     """Return the book's own columns as they are written: retyped, and renamed where one of ours takes the name."""
     given = binding.columns.source.schema
     names = output_columns.make_room(given.names, [field.name for field in ours])
-    moves = [f"{old!r} as {new!r}" for old, new in zip(given.names, names, strict=True) if old != new]
+    checked = binding.own_header("currency")  # a doubt says so if it differs from the market data's
+    moves = [f"{old!r} as {new!r}" for old, new in zip(given.names, names, strict=True) if old not in (new, checked)]
     if moves:
         binding.notes.renamed.append(f"input columns are kept under new names, as theirs are taken: {', '.join(moves)}")
     fields = [field.with_name(name) for field, name in zip(given, names, strict=True)]

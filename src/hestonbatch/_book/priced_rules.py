@@ -66,6 +66,7 @@ def _infer_inputs(binder: Binder, run: EarlierRun) -> None:
         binder.bind(name, required=True)
     for name in ("vol_risk_premium", *book_rules.OPTIONAL_INPUTS, "underlying"):
         binder.bind(name)
+    book_rules.bind_asset_class(binder)
     book_rules.bind_dividends(binder)
     if BASE_VALUE.name in run.headers:
         binder.bind("fx_rate")

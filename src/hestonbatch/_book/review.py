@@ -1,12 +1,17 @@
 """The doubts that rest on a book's headers and its first rows: about the columns that it does not use, and totals."""
 
 from collections.abc import Collection, Iterator
+from itertools import chain, islice
 
+from hestonbatch._book.asset_classes import AssetClass, class_of
 from hestonbatch._book.book import Book
-from hestonbatch._book.instrument_checks import NOT_IN_A_SYMBOL, not_in_a_symbol
+from hestonbatch._book.implied_multipliers import doubt_multiplier_by_values
+from hestonbatch._book.instrument_checks import NOT_IN_A_SYMBOL
 from hestonbatch._book.lookalikes import YES, UnusedColumn
 from hestonbatch._book.output_columns import BASE_VALUE, FIELDS_BY_INPUT, KEPT_PREFIX, result_fields
 from hestonbatch._book.subtotals import first_quantities, labelled_totals, unlabelled_totals
+from hestonbatch._book.symbols import holds_listed_options
+from hestonbatch._book.underlying_checks import on_futures_doubt, other_class_doubt
 from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._core.text import flag_text, shortened
 from hestonbatch._declarations.inputs import INPUTS, Side
@@ -19,6 +24,7 @@ from hestonbatch._tables.words import read_words
 
 _OUR_RESULTS = {field.name for field in (*result_fields(greeks=True, inputs=FIELDS_BY_INPUT), BASE_VALUE)}
 _VALUES_SHOWN = 3
+_SORTS = frozenset({"type", "subtype", "product", "payoff", "structure", "style"})
 
 
 def review_book(book: Book, options: InputOptions, assumes: Collection[str]) -> list[Doubt]:
@@ -31,6 +37,7 @@ def review_book(book: Book, options: InputOptions, assumes: Collection[str]) -> 
     if options.listed and book.plan.contracts is None:
         doubts += [_no_symbols(name) for name in NOT_IN_A_SYMBOL if name in assumes and name not in book.plan.inputs]
     if "quantity" in assumes:
+        doubts += _unread_asset_classes(book, unused)
         if "quantity" in book.plan.inputs and "quantity" not in options.constants:
             doubts += _unread_short_positions(unused)
         if not book.source.is_stream:
@@ -42,6 +49,8 @@ def review_book(book: Book, options: InputOptions, assumes: Collection[str]) -> 
 def _unused_columns(book: Book) -> list[UnusedColumn]:
     source = book.source
     used = set(map(normalise_header, book.plan.used_headers))
+    if classes := book.plan.parser.bound.get("asset_class"):  # such a column may label totals too
+        used.discard(normalise_header(classes.header))
     unused = []
     for position, field in enumerate(source.schema):
         meanings = {normalise_header(field.name), normalise_header(field.name.removeprefix(KEPT_PREFIX))}
@@ -65,15 +74,37 @@ def _doubt_assumption(book: Book, name: str, unused: list[UnusedColumn]) -> Iter
     """Each column that looks like the input is a doubt of its own, so that accepting one hides no other."""
     lookalikes = [column for column in unused if column.looks_like(name)]
     for column in lookalikes:
-        if not (name == "side" and _signs_agree(book, column)):
+        if not (name == "side" and (_signs_agree(book, column) or _names_underlyings(book, column))):
             yield _unread_column(book, name, column)
 
-    if name in book.plan.inputs:  # the market data or the exchange gives it
+    if name == "multiplier" and name not in book.plan.inputs and not lookalikes and not book.source.is_stream:
+        yield from islice(chain(doubt_multiplier_by_values(book), _unread_symbols(book, unused)), 1)
+
+
+def _unread_symbols(book: Book, unused: list[UnusedColumn]) -> Iterator[Doubt]:
+    """Symbols under any header show that the quantities count listed contracts."""
+    if book.plan.contracts or "quantity" not in book.plan.inputs:
         return
-    contracts = book.plan.contracts
-    has_terms_from_symbols = contracts is not None and bool(set(contracts.gives) - {"underlying"})
-    if contracts and has_terms_from_symbols and name in NOT_IN_A_SYMBOL and not lookalikes:
-        yield not_in_a_symbol(name, contracts.header)
+    for column in unused:
+        if column.texts and holds_listed_options(arrow.from_texts(column.texts)):
+            evidence = f"{column.header!r} holds the symbols of listed options, but {INPUTS['multiplier'].assumption}"
+            correction = f"For their exchanges' terms, give {flag_text('--column', 'contract', column.header)} --listed"
+            yield Doubt(DoubtKind.ASSUMED_MULTIPLIER, column.header, evidence, correction)
+
+
+def _unread_asset_classes(book: Book, unused: list[UnusedColumn]) -> Iterator[Doubt]:
+    """A column that is not read as the asset class may still say that options are on futures, or are exotic."""
+    is_on_spots = "spot" in book.plan.inputs and "underlying_kind" not in book.plan.inputs
+    for column in unused:
+        if column.position == book.plan.own_position("asset_class"):
+            continue
+        on_futures = {AssetClass.OPTION_ON_FUTURE, *([AssetClass.FUTURE] if "underlying" in column.words else [])}
+        texts = column.texts or []
+        if is_on_spots and (found := [text for text in texts if class_of(text) in on_futures]):
+            yield on_futures_doubt(column.header, found)
+        exotic = [text for text in texts if class_of(text) is AssetClass.EXOTIC_OPTION]
+        if exotic and not column.words.isdisjoint(_SORTS) and not column.looks_like("exercise"):
+            yield other_class_doubt(column.header, exotic)
 
 
 def _no_symbols(name: str) -> Doubt:
@@ -109,6 +140,14 @@ def _can_be_read_as(book: Book, name: str, column: UnusedColumn) -> bool:
     if name == "side" and not book.source.is_stream:
         return fits(INPUTS[name], book.source.head(column.position))
     return True
+
+
+def _names_underlyings(book: Book, column: UnusedColumn) -> bool:
+    """STO and BTO are tickers as well as trades."""
+    position = book.plan.own_position("underlying")
+    if position is None or column.texts is None:
+        return False
+    return column.spellings <= set(map(normalise_header, texts_of(book.source.head(position))))
 
 
 def _signs_agree(book: Book, sides: UnusedColumn) -> bool:

@@ -34,6 +34,9 @@ class DoubtKind(StrEnum):
     ASSUMED_EXCHANGE = "assumed-exchange"
     NOTIONAL = "notional"
     ADJUSTED_ROOT = "adjusted-root"
+    UNDERLYING_KIND = "underlying-kind"
+    ASSET_CLASS = "asset-class"
+    CURRENCY = "currency"
 
     # Market data
     MARKET_DATE = "market-date"

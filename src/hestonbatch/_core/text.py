@@ -67,6 +67,8 @@ def shell_word(text: str) -> str:
         text = tidy(text)
     if _SAFE_IN_A_SHELL.fullmatch(text):
         return text
+    if "'" in text and not _SPECIAL_IN_DOUBLE_QUOTES.search(text.replace('"', "")):  # SQL may have both quotes
+        return '"' + text.replace('"', '\\"') + '"'
     if _SPECIAL_IN_DOUBLE_QUOTES.search(text):
         return shlex.quote(text)
     return f'"{text}"'

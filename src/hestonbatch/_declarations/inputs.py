@@ -223,6 +223,13 @@ INPUTS = _inputs(
         fallback_aliases=names("symbol ticker instrument security financial_instrument contract_name"),
     ),
     Column(
+        "asset_class",
+        Kind.NAME,
+        fallback_aliases=names(
+            "asset asset_type asset_category sec_type security_type instrument_type product_type product"
+        ),
+    ),
+    Column(
         "dividend_pv",
         Kind.MONEY,
         limits=NOT_NEGATIVE,

@@ -169,7 +169,7 @@ def _wanted_columns(options: InputOptions, kind: TableKind, by: Collection[str])
 
 
 def _check_same_inputs(plan: Plan, first: Plan) -> None:
-    differing = (plan.positions.keys() ^ first.positions.keys()) - {"contract"}
+    differing = (plan.positions.keys() ^ first.positions.keys()) - {"contract", "asset_class"}
     if differing:
         name = min(differing)
         having, lacking = (plan, first) if name in plan.positions else (first, plan)

@@ -1,0 +1,112 @@
+"""The multiplier that a broker's own figures show: a market value is the quantity times a price times that."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from hestonbatch._book.advice import derive_flag, sql_name
+from hestonbatch._book.book import Book
+from hestonbatch._book.subtotals import first_quantities
+from hestonbatch._book.symbols import holds_listed_options
+from hestonbatch._core.arrays import Floats
+from hestonbatch._core.doubts import Doubt, DoubtKind
+from hestonbatch._core.text import range_text
+from hestonbatch._declarations.column import Kind
+from hestonbatch._tables import arrow, number_text
+from hestonbatch._tables.headers import normalise_header
+
+_A_VALUE = re.compile("val|^mv|mv$|mtm|amount|amt|proceeds|cost|basis|notional|total|wert|montant")
+_A_PRICE = re.compile(
+    "price|prc|px|mark(?!et)|last|close|mid|bid|ask|premium|ltp|settle|avg|average|kurs|cours|preis|prix"
+)
+_ROWS = 200
+_MOST_COLUMNS = 12
+_LEAST_MULTIPLIER = 5
+_LISTED_MULTIPLIER = 100
+_USUAL_MULTIPLIERS = np.array([1, 5, 10, 20, 25, 50, 100, 250, 500, 1000, 5000, 10_000])
+# A price is rounded, and a cost includes fees. An unusual multiplier must be met closely, as an exchange rate is not.
+_NEAR_A_USUAL_ONE = 0.02
+_NEAR_ANY_OTHER = 1e-6
+_NEARLY_ALL = 0.8
+
+
+class _Shown(NamedTuple):
+    value: str
+    price: str
+    multipliers: Floats
+    """The distinct ones."""
+
+
+def doubt_multiplier_by_values(book: Book) -> Iterator[Doubt]:
+    """The book has no multiplier. A value that some price explains without one shows nothing."""
+    quantities = first_quantities(book)
+    if quantities is None:
+        return
+    values = _columns(book, _A_VALUE)
+    prices = _columns(book, _A_PRICE) if values else {}
+    for value in values:
+        shown = []
+        for price in [header for header in prices if header != value]:
+            for amounts, unit_prices in zip(values[value], prices[price], strict=True):
+                if (multipliers := _multipliers(amounts, quantities[:_ROWS], unit_prices)) is not None:
+                    shown.append(_Shown(value, price, multipliers))
+        if shown and all(each.multipliers.max() > 1 for each in shown):
+            if not _symbols_show_as_much(book, shown[0]):
+                yield _doubt(book, shown[0])
+            return
+
+
+def _symbols_show_as_much(book: Book, shown: _Shown) -> bool:
+    """Listed symbols raise a doubt of their own, which advises their usual multiplier."""
+    position = book.plan.own_position("contract")
+    if position is None or set(shown.multipliers.tolist()) - {1, _LISTED_MULTIPLIER}:
+        return False
+    return holds_listed_options(book.source.head(position))
+
+
+def _columns(book: Book, pattern: re.Pattern[str]) -> dict[str, list[Floats]]:
+    """Return the first numbers of the columns with such a header, once for each decimal mark."""
+    inputs = {position for name, position in book.plan.positions.items() if name != "mark"}
+    found: dict[str, list[Floats]] = {}
+    for position, header in enumerate(book.source.schema.names):
+        if position not in inputs and len(found) < _MOST_COLUMNS and pattern.search(normalise_header(header)):
+            try:
+                text_of_row, texts = arrow.distinct_texts(book.source.head(position)[:_ROWS])
+            except (pa.ArrowException, ValueError):  # a type that has no text
+                continue
+            readings = [number_text.readings(text, Kind.MONEY) for text in texts]
+            marks = (number_text.POINT, number_text.COMMA)
+            found[header] = [np.array([x.get(mark, np.nan) for x in readings]).take(text_of_row) for mark in marks]
+    return found
+
+
+@np.errstate(all="ignore")
+def _multipliers(values: Floats, quantities: Floats, prices: Floats) -> Floats | None:
+    """Return the distinct multipliers, if nearly all the rows that have these three show one."""
+    ratios = abs(values / (quantities * prices))
+    ratios = ratios[np.isfinite(ratios) & (ratios > 0)]
+    usual = _USUAL_MULTIPLIERS[abs(np.log(ratios[:, None] / _USUAL_MULTIPLIERS)).argmin(axis=1)]
+    is_usual = abs(ratios / usual - 1) <= _NEAR_A_USUAL_ONE
+    is_whole = (abs(ratios / np.rint(ratios) - 1) <= _NEAR_ANY_OTHER) & (ratios > _LEAST_MULTIPLIER)
+    shown = np.where(is_whole, np.rint(ratios), usual)[is_usual | is_whole]
+    return np.unique(shown) if len(shown) and len(shown) >= _NEARLY_ALL * len(ratios) else None
+
+
+def _doubt(book: Book, shown: _Shown) -> Doubt:
+    quantity = book.plan.parser.bound["quantity"].header
+    of_options = shown.multipliers[shown.multipliers > 1]
+    evidence = f"{shown.value!r} is {range_text(of_options[0], of_options[-1])} times {quantity!r} times "
+    evidence += f"{shown.price!r}, but every multiplier is taken as 1"
+    has_stock = len(of_options) < len(shown.multipliers)
+    if len(of_options) == 1 and (book.plan.contracts or not has_stock):  # among symbols, stock keeps its own
+        flag = f"--set multiplier={of_options[0]:.0f}"
+    elif len(of_options) == 1 and book.plan.own_position("strike") is not None:
+        strike = sql_name(book.plan.parser.bound["strike"].header)
+        flag = derive_flag("multiplier", f"CASE WHEN {strike} > 0 THEN {of_options[0]:.0f} ELSE 1 END")
+    else:
+        value, count, price = map(sql_name, (shown.value, quantity, shown.price))
+        flag = derive_flag("multiplier", f"ROUND(ABS(1.0 * {value} / ({count} * {price})))")
+    return Doubt(DoubtKind.ASSUMED_MULTIPLIER, shown.value, evidence, f"If that is the multiplier, give {flag}")
