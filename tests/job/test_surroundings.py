@@ -75,10 +75,12 @@ def test_read_only_leftovers_are_opened_up_before_they_are_removed(tmp_path, mon
 
 
 def test_parquet_types_that_change_are_named(tmp_path):
-    added = "*, interval 3 month as a, '10:00:00+02'::timetz as b, 1::variant as c"
+    added = "*, [interval 3 month] as a, '10:00:00+02'::timetz as b, 1::variant as c"
     duckdb.from_arrow(lewis_book()).select(added).write_parquet(str(tmp_path / "x.parquet"))
     warnings = " ".join(hb.run(tmp_path / "x.parquet").warnings)
-    assert all(words in warnings for words in ("'a' is an interval", "'b' is a time", "'c' is a variant"))
+    assert all(
+        words in warnings for words in ("'a.list.element' is a nested interval", "'b' is a time", "'c' is a variant")
+    )
 
 
 def test_workers_do_not_mind_what_python_prints_as_it_starts(tmp_path):

@@ -14,6 +14,7 @@ from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._declarations.fits import LARGEST_CARRY_GAP
 from hestonbatch._market.checks import HIGH_RATE, RATES, percent_doubt
 from hestonbatch._market.options import InputOptions
+from hestonbatch._tables.intervals import is_interval
 from hestonbatch._tables.readers import Readers
 
 NEARLY_ALL = 0.9
@@ -29,7 +30,8 @@ def unit_checks(binding: Binding, readers: Readers, options: InputOptions) -> It
     headers = {}
     for name, reader in readers.numbers.items():
         column = binding.bound[name]
-        if not (name in options.constants or pa.types.is_duration(column.type) or reader.percent):
+        is_a_duration = pa.types.is_duration(column.type) or is_interval(column.type)
+        if not (name in options.constants or is_a_duration or reader.percent):
             headers[name] = column.header
     if "strike" in headers:
         yield StrikesInAnotherUnit(headers["strike"])

@@ -30,6 +30,10 @@ class Kind(Enum):
         return self not in (Kind.DATE, Kind.NAME, Kind.TITLE, Kind.WORD)
 
     @property
+    def is_a_span_of_time(self) -> bool:
+        return self in (Kind.YEARS, Kind.DAYS, Kind.TENOR)
+
+    @property
     def is_small(self) -> bool:
         """Say whether these numbers are too small to have their thousands grouped, so that 1.975 is never 1975."""
         return self in (Kind.FRACTION, Kind.YEARS, Kind.TENOR)

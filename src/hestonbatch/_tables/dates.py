@@ -149,6 +149,8 @@ class DateReader:
     zone: str | None = None
     """The zone that the user has chosen overrides the values' own."""
     serial_origin: date = SERIAL_ORIGIN
+    is_in_utc: bool = False
+    """This is true for timestamps that count in UTC, though their type has no zone."""
 
     @classmethod
     def of_type(cls, label: str, kind: pa.DataType, zone: str | None) -> "DateReader":
@@ -163,6 +165,8 @@ class DateReader:
             if column.null_count:
                 rejected.add(np.flatnonzero(arrow.to_mask(column.is_null())), self._fault(""))
             column = arrow.plain(column)
+            if self.is_in_utc:
+                column = column.view(pa.timestamp(column.type.unit, "UTC"))
             return _from_dates(column) if pa.types.is_date(column.type) else _from_timestamps(column, self.zone)
         codes, texts = arrow.distinct_texts(column)
         found = Timestamps.of([self._parse(text) for text in texts])

@@ -13,7 +13,7 @@ from hestonbatch._core.faults import Fault, Faults, Reason
 from hestonbatch._core.text import quoted
 from hestonbatch._declarations.column import Kind
 from hestonbatch._errors import InputError
-from hestonbatch._tables import arrow, number_text
+from hestonbatch._tables import arrow, intervals, number_text
 from hestonbatch._tables.number_text import COMMA, POINT
 
 TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
@@ -73,10 +73,22 @@ class NumberReader:
         column = arrow.plain(column)
         if pa.types.is_duration(column.type):
             days = duration_in_days(column)
-            return days / self.days_per_year if self.kind == Kind.YEARS else days
+            return days if self.kind == Kind.DAYS else days / self.days_per_year
+        if intervals.is_interval(column.type):
+            return self._from_intervals(intervals.months_and_days(column), rejected)
         if pa.types.is_decimal(column.type):
             column = column.cast(pa.string())  # the direct cast does not give the nearest float
         return arrow.to_floats(column) / 100 if self.percent else arrow.to_floats(column)
+
+    def _from_intervals(self, spans: intervals.MonthsAndDays, rejected: Faults) -> Floats:
+        """A month is a twelfth of a year, but no number of days."""
+        months, days = spans
+        if self.kind != Kind.DAYS:
+            return months / 12 + days / self.days_per_year
+        has_months = np.abs(months) > 0
+        message = f"{self.label} is an interval with months: give it in days, or read it as years with --column"
+        rejected.add(np.flatnonzero(has_months), Fault(Reason.UNREADABLE, message, self.label))
+        return np.where(has_months, np.nan, days)
 
     def _cast_text(self, column: pa.Array) -> Floats | None:
         """Let Arrow read a column that holds nothing but finite numbers with a decimal point. Else return None."""
@@ -110,10 +122,18 @@ class NumberReader:
         rejected.add_by_group(codes, is_faulty, faults.__getitem__)
         return values.take(codes)
 
+    def _value_of_interval(self, text: str) -> float | Fault:
+        span = intervals.from_text(text) if self.kind.is_a_span_of_time else None
+        if span is None:
+            return Fault(Reason.UNREADABLE, f"{self.label} is {quoted(text)}: it must be a number", self.label)
+        faults = Faults(1)
+        values = self._from_intervals(span, faults)
+        return faults.at(0) if faults else float(values[0])
+
     def _value_of(self, text: str) -> float | Fault:
         found = number_text.readings(text, self.kind, percent=self.percent, days_per_year=self.days_per_year)
         if not found:
-            return Fault(Reason.UNREADABLE, f"{self.label} is {quoted(text)}: it must be a number", self.label)
+            return self._value_of_interval(text)
         if len(set(found.values())) == 1:
             return next(iter(found.values()))
         if decimal_mark := self.decimal_marks.get(_separator(text)):

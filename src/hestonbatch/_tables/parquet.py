@@ -1,6 +1,5 @@
 """Parquet files, as batches."""
 
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -12,6 +11,7 @@ from hestonbatch._errors import InputError
 from hestonbatch._tables import arrow
 from hestonbatch._tables.batch import Batch
 from hestonbatch._tables.content import Content
+from hestonbatch._tables.parquet_types import changed_types, int96_fits_nanoseconds, restored, restored_schema
 from hestonbatch._tables.sources import CHUNK_BYTES, Source, too_deep
 
 # With no buffer, or with pre-buffering, pyarrow holds a whole row group in memory.
@@ -22,8 +22,6 @@ _USUAL_VALUE_BYTES = 8
 _LONGEST_ASSUMED_TEXT = 1 << 16  # for a dictionary whose texts are too long to have statistics
 _FIXED_BYTES = {"BOOLEAN": 1, "INT32": 4, "FLOAT": 4}
 _PARQUET_READING = {"pre_buffer": False, "page_checksum_verification": True}
-_SPARK = b"org.apache.spark.version"
-_NANOSECOND_REACH = 2**63 // 1000  # in microseconds: from 1677 to 2262
 
 
 class Parquet(Source):
@@ -32,14 +30,18 @@ class Parquet(Source):
         self._content = content
         self._int96_unit = "us"
         with self._open() as file:
-            in_nanoseconds = _int96_fits_nanoseconds(file)
-            self.schema = file.schema_arrow
+            in_nanoseconds = int96_fits_nanoseconds(file)
+            self._take_schema(file)
             self.rows = file.metadata.num_rows
-            self.warnings = tuple(f"{self.name}: {text}" for text in _changed_types(file))
+            self.warnings = tuple(f"{self.name}: {text}" for text in changed_types(file))
         if in_nanoseconds:
             self._int96_unit = "ns"
             with self._open() as file:
-                self.schema = file.schema_arrow
+                self._take_schema(file)
+
+    def _take_schema(self, file: pq.ParquetFile) -> None:
+        self._schema_as_read = file.schema_arrow
+        self.schema = restored_schema(file)
 
     @contextmanager
     def _open(self) -> Iterator[pq.ParquetFile]:
@@ -59,13 +61,15 @@ class Parquet(Source):
 
     def _read(self, chunk_rows: int, names: Sequence[str] | None) -> Iterator[Batch]:
         with self._open() as file:
-            if file.schema_arrow != self.schema:
+            if file.schema_arrow != self._schema_as_read:
                 raise InputError(f"{self.name} has changed since it was opened")
             if not file.num_row_groups:
                 return
             size = _row_size(file, names)
             rows = max(min(chunk_rows, CHUNK_BYTES // size.estimate), 1)
             done = 0
+            is_retyped = self.schema != self._schema_as_read
+            schema = pa.schema(map(self.schema.field, names)) if is_retyped and names is not None else self.schema
             for groups in self._row_groups_read_together(file):
                 first_rows = min(rows, _PROBED_ROWS) if size.may_be_far_larger else rows
                 for batch in file.iter_batches(first_rows, groups, names, use_threads=False):
@@ -74,7 +78,8 @@ class Parquet(Source):
                         done += len(batch)
                         rows_that_fit = max(CHUNK_BYTES * len(batch) // max(batch.nbytes, 1), 1)
                         file.reader.set_batch_size(min(rows - done % rows, rows_that_fit))
-                    yield Batch(batch if names is None else batch.select(names))
+                    cells = batch if names is None else batch.select(names)
+                    yield Batch(restored(cells, schema) if is_retyped else cells)
 
     def _row_groups_read_together(self, file: pq.ParquetFile) -> list[list[int]]:
         """Return all the row groups in one list, unless Arrow would have to unite nested dictionaries: it cannot."""
@@ -133,34 +138,3 @@ def _longest_text(chunk: pq.ColumnChunkMetaData) -> int:
     if chunk.has_dictionary_page:
         return int(min(chunk.total_uncompressed_size, _LONGEST_ASSUMED_TEXT))
     return _USUAL_VALUE_BYTES
-
-
-def _changed_types(file: pq.ParquetFile) -> Iterator[str]:
-    """Yield a warning for each column of a parquet type that Arrow lacks."""
-    if b"ARROW:schema" in (file.metadata.metadata or {}):
-        return
-    for column in file.schema:
-        if column.converted_type == "INTERVAL":
-            yield f"column {column.path!r} is an interval, which is read, and written, as 12 bytes"
-        elif column.logical_type.type == "TIME" and "isAdjustedToUTC=true" in str(column.logical_type):
-            yield f"column {column.path!r} is a time in UTC, which is read, and written, without its zone"
-    for name in re.findall(r"(\S+) \(Variant", str(file.schema)):
-        yield f"column {name!r} is a variant, which is read, and written, as a struct of bytes"
-
-
-def _int96_fits_nanoseconds(file: pq.ParquetFile) -> bool:
-    """Say whether a file, opened in microseconds, has INT96 timestamps that can be read in nanoseconds as is usual.
-
-    Arrow would wrap a date like 9999-12-31 round to 1816 without a word. Spark has only microseconds.
-    """
-    paths = [column.path for column in file.schema if column.physical_type == "INT96"]
-    if not paths or _SPARK in (file.metadata.metadata or {}):
-        return False
-    batches = file.iter_batches(columns=paths, use_threads=False) if file.num_row_groups else ()
-    return all(_within_nanoseconds(column) for batch in batches for column in batch.columns)
-
-
-def _within_nanoseconds(column: pa.Array) -> bool:
-    if pa.types.is_timestamp(column.type):
-        return not (abs(arrow.to_floats(column.view(pa.int64()))) >= _NANOSECOND_REACH).any()
-    return all(map(_within_nanoseconds, column.flatten() if pa.types.is_struct(column.type) else [column.values]))

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from hestonbatch._errors import InputError
 from hestonbatch._storage.location import Location
 from hestonbatch._storage.outputs import Sink, writing
-from hestonbatch._tables import arrow
+from hestonbatch._tables import arrow, intervals
 from hestonbatch._version import __version__
 
 METADATA_KEY = b"hestonbatch"
@@ -69,8 +69,8 @@ class ParquetOutput:
         self._sink = sink
         self._shown_as = sink.shown_as
         others = [field for field in schema if field.type.id not in _PLAIN_TYPES]
-        self._needs_cast = any(_storable(field) != field for field in others)
-        self._schema = pa.schema(map(_storable, schema), schema.metadata) if self._needs_cast else schema
+        self._needs_cast = any(_storable_column(field) != field for field in others)
+        self._schema = pa.schema(map(_storable_column, schema), schema.metadata) if self._needs_cast else schema
         self._unbounded_columns = [field.name for field in others if _is_unbounded(_storable(field).type)]
         self._group_rows = rows_at_a_time(schema)
         self._waiting: list[pa.RecordBatch] = []
@@ -166,6 +166,10 @@ def _is_incompressible(numbers: pa.Array) -> bool:
     return bool(len(pa.compress(data, _COMPRESSION)) > _MOST_COMPRESSED_SHARE * size)
 
 
+def _storable_column(field: pa.Field) -> pa.Field:
+    return field.with_type(intervals.AS_STRUCT) if field.type == intervals.INTERVAL else _storable(field)
+
+
 def _storable(field: pa.Field) -> pa.Field:
     """Return the field in an encoding that the writer takes, and that older readers know, as polars's views are not."""
     kind = field.type
@@ -187,6 +191,8 @@ def _storable(field: pa.Field) -> pa.Field:
 
 
 def _stored(column: pa.Array, kind: pa.DataType) -> pa.Array:
+    if column.type == intervals.INTERVAL:
+        return intervals.as_struct(column)
     return (pc.run_end_decode(column) if pa.types.is_run_end_encoded(column.type) else column).cast(kind)
 
 

@@ -9,8 +9,9 @@ from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._core.notes import Notes
 from hestonbatch._declarations.column import Column, Kind
 from hestonbatch._errors import InputError
-from hestonbatch._tables import arrow, dates, numbers
-from hestonbatch._tables.date_hints import serial_origin_of
+from hestonbatch._tables import arrow, dates, intervals, numbers
+from hestonbatch._tables.clocks import ClockSurvey
+from hestonbatch._tables.date_hints import serial_origin_of, stored_clock_of
 from hestonbatch._tables.dates import DateReader, DateSurvey
 from hestonbatch._tables.headers import in_percent
 from hestonbatch._tables.numbers import NumberReader, NumberSurvey
@@ -62,8 +63,8 @@ def _can_hold(column: Column, stored: pa.DataType) -> bool:
         return True
     if column.kind == Kind.WORD:
         return pa.types.is_integer(stored) and "-1" in column.words.codes
-    if pa.types.is_duration(stored):
-        return column.kind in (Kind.YEARS, Kind.DAYS)
+    if pa.types.is_duration(stored) or intervals.is_interval(stored):
+        return column.kind.is_a_span_of_time
     if dates.is_temporal(stored):
         return column.kind in (Kind.DATE, Kind.TITLE)
     if column.kind == Kind.DATE and stored in (pa.float16(), pa.float32()):
@@ -105,10 +106,23 @@ def make_readers(
         )
     for name, date_survey in date_surveys.items():
         if dates.is_temporal(found[name].type):
-            readers.dates[name] = DateReader.of_type(date_survey.label, found[name].type, options.time_zone)
+            readers.dates[name] = _temporal_reader(source, found[name], scan, options.time_zone, notes)
         else:
             readers.dates[name] = date_survey.settle(source.name, options.date_order, notes)
     return readers
+
+
+def _temporal_reader(source: Source, bound: BoundColumn, scan: Scan, zone: str | None, notes: Notes) -> DateReader:
+    """Return the reader of a column of dates or timestamps. One that leaves its clock open is scanned first."""
+    clock = stored_clock_of(_field_of(source, bound))
+    if clock is None:
+        return DateReader.of_type(bound.label, bound.type, zone)
+    survey = ClockSurvey(DateReader.of_type(bound.label, bound.type, zone), clock)
+    with reading(source.name):
+        for piece in scan([bound.position]):
+            if bound.position in piece:
+                survey.add(piece[bound.position])
+    return survey.settle(source.name, bound.header, notes)
 
 
 def _field_of(source: Source, bound: BoundColumn) -> pa.Field:

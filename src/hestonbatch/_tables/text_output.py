@@ -15,8 +15,9 @@ import pyarrow.compute as pc
 
 from hestonbatch._errors import InputError
 from hestonbatch._storage.outputs import Sink, writing
-from hestonbatch._tables import arrow
-from hestonbatch._tables.numbers import TICKS_PER_SECOND, duration_in_days
+from hestonbatch._tables import arrow, intervals
+from hestonbatch._tables.date_hints import StoredClock, stored_clock_of
+from hestonbatch._tables.numbers import SECONDS_PER_DAY, TICKS_PER_SECOND, duration_in_days
 from hestonbatch._tables.zones import offset_at, zone_of
 
 _NAME = re.compile(r"\.(?P<kind>[ct]sv)(?P<packed>\.gz)?$", re.IGNORECASE)
@@ -38,6 +39,7 @@ class TextOutput:
         assert match
         self._sink = sink
         self._names = schema.names
+        self._in_utc = [position for position, field in enumerate(schema) if stored_clock_of(field) == StoredClock.UTC]
         self._delimiter = "\t" if match["kind"].lower() == "tsv" else ","
         self._packer = zlib.compressobj(zlib.Z_BEST_SPEED, wbits=_GZIP_FORMAT) if match["packed"] else None
 
@@ -55,7 +57,10 @@ class TextOutput:
             self._sink.abandon()
 
     def write(self, batch: pa.RecordBatch) -> None:
-        self._write(list(map(_writable, self._names, batch.columns)))
+        columns = list(map(_writable, self._names, batch.columns))
+        for position in self._in_utc:
+            columns[position] = _marked_as_utc(columns[position])
+        self._write(columns)
 
     def _write(self, columns: list[pa.Array]) -> None:
         from pyarrow import csv
@@ -77,6 +82,8 @@ def _writable(name: str, column: pa.Array) -> pa.Array:
     if pa.types.is_duration(kind):  # Arrow would write bare ticks
         days = duration_in_days(column).tolist()
         return arrow.from_texts("" if math.isnan(count) else f"{count!r} days" for count in days)
+    if intervals.is_interval(kind):
+        return intervals.as_text(column)
     if pa.types.is_timestamp(kind) and kind.tz and not isinstance(zone_of(kind.tz), timezone):
         return _with_offsets(column)
     if (pa.types.is_primitive(kind) or pa.types.is_decimal(kind)) and not pa.types.is_interval(kind):
@@ -88,6 +95,13 @@ def _writable(name: str, column: pa.Array) -> pa.Array:
         return _escape_formulas(arrow.from_texts(map(_cell, column.to_pylist())))
     except (ValueError, OverflowError) as error:
         raise InputError(f"column {name!r}, of type {kind}, cannot be written as text: {error}") from None
+
+
+def _marked_as_utc(times: pa.Array) -> pa.Array:
+    """Return times that count in UTC with a Z. A midnight goes without, since it mostly stands for a plain date."""
+    texts = times.cast(pa.string())
+    is_midnight = arrow.view(times, np.int64) % (TICKS_PER_SECOND[times.type.unit] * SECONDS_PER_DAY) == 0
+    return arrow.texts_where(is_midnight, texts, pc.replace_substring_regex(texts, r"(\d)$", r"\1Z"))
 
 
 def _with_offsets(times: pa.Array) -> pa.Array:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pyarrow as pa
 
 from hestonbatch._errors import InputError
+from hestonbatch._tables import intervals
 
 
 def united_field(holders: Sequence[tuple[str, pa.Field]]) -> pa.Field:
@@ -27,6 +28,8 @@ def united_field(holders: Sequence[tuple[str, pa.Field]]) -> pa.Field:
 
 def _comparable(*kinds: pa.DataType) -> Sequence[pa.DataType]:
     """Widen the other types beside a decimal. Arrow would leave an integer a digit short, or pick a narrow float."""
+    if set(kinds) == {intervals.INTERVAL, intervals.DURATION}:  # only some of the files count months
+        return [intervals.INTERVAL]
     if not any(map(pa.types.is_decimal, kinds)):
         return kinds
     return [_widest(kind) for kind in kinds]
@@ -50,6 +53,8 @@ def decoded(column: pa.Array) -> pa.Array:
 
 
 def widened(column: pa.Array, kind: pa.DataType) -> pa.Array:
+    if (column.type, kind) == (intervals.DURATION, intervals.INTERVAL):
+        return intervals.from_durations(column)
     column = decoded(column)
     if pa.types.is_decimal(column.type) and pa.types.is_floating(kind):
         column = column.cast(pa.string())  # Arrow's direct cast can miss the nearest float

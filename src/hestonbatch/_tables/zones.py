@@ -11,12 +11,16 @@ _EARLIEST_SECOND = -6 * 10**10
 _LATEST_SECOND = 25 * 10**10
 
 
+def is_utc(name: str) -> bool:
+    return name.upper() in ("UTC", "Z", "GMT", "ETC/UTC", "+00:00")
+
+
 @cache
 def zone_of(name: str) -> tzinfo:
     """Return the zone with a name or an offset. Raises InputError for a name that is not known."""
     from zoneinfo import ZoneInfo
 
-    if name.upper() in ("UTC", "Z", "GMT", "ETC/UTC"):  # these need no database
+    if is_utc(name):  # it needs no database
         return UTC
     if match := re.fullmatch(r"(?P<sign>[+-])(?P<hours>[01]\d):?(?P<minutes>[0-5]\d)", name):
         offset = timedelta(hours=int(match["hours"]), minutes=int(match["minutes"]))
