@@ -13,6 +13,7 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "src" / "hestonbatch"
 LAYERS = (
     "_cli",
+    "_library",
     "_commands",
     "_job",
     "_book",

@@ -11,14 +11,14 @@ from hestonbatch._errors import DoubtWarning as DoubtWarning, InputError as Inpu
 from hestonbatch._version import __version__ as __version__
 
 if _TYPE_CHECKING:  # "as" tells type checkers that each is exported
-    from hestonbatch._commands.calibrate.job import calibrate as calibrate
-    from hestonbatch._commands.compare.job import compare as compare
     from hestonbatch._commands.compare.summary import Comparison as Comparison
-    from hestonbatch._commands.explain.job import explain as explain
-    from hestonbatch._commands.price import price as price
-    from hestonbatch._commands.run.job import run as run
     from hestonbatch._commands.run.summary import RunSummary as RunSummary
-    from hestonbatch._commands.stress.job import stress as stress
+    from hestonbatch._library.calibrate import calibrate as calibrate
+    from hestonbatch._library.compare import compare as compare
+    from hestonbatch._library.explain import explain as explain
+    from hestonbatch._library.price import price as price
+    from hestonbatch._library.run import run as run
+    from hestonbatch._library.stress import stress as stress
     from hestonbatch._pricing.arrays import PricedArrays as PricedArrays, price_arrays as price_arrays
     from hestonbatch._pricing.functions import (
         Probabilities as Probabilities,
@@ -34,14 +34,14 @@ if _TYPE_CHECKING:  # "as" tells type checkers that each is exported
     )
 
 _EXPORTS = {
-    "_commands.calibrate.job": "calibrate",
-    "_commands.compare.job": "compare",
+    "_library.calibrate": "calibrate",
+    "_library.compare": "compare",
     "_commands.compare.summary": "Comparison",
-    "_commands.explain.job": "explain",
-    "_commands.price": "price",
-    "_commands.run.job": "run",
+    "_library.explain": "explain",
+    "_library.price": "price",
+    "_library.run": "run",
     "_commands.run.summary": "RunSummary",
-    "_commands.stress.job": "stress",
+    "_library.stress": "stress",
     "_pricing.arrays": "PricedArrays price_arrays",
     "_pricing.functions": "Probabilities characteristic_function probabilities",
     "_pricing.methods": "AndersenPiterbarg Contour Cos ExpFitted Heston1993",

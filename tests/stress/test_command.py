@@ -15,7 +15,7 @@ from hestonbatch import stress
 from hestonbatch._cli.main import main
 from hestonbatch._commands.stress.page import distribution
 from hestonbatch._commands.stress.scenario_rows import MAX_SCENARIO_ROWS
-from hestonbatch._commands.stress.shock_columns import SHOCKS
+from hestonbatch._declarations.shocks import SHOCKS
 from hestonbatch._storage.location import Location
 from hestonbatch._tables.parquet_output import stamp_of
 from tests.job.support import ROOT, command, contents, finish, spoil_pages, start, wait_until, write

@@ -10,7 +10,7 @@ import pytest
 from polars import col
 
 from hestonbatch import price, stress
-from hestonbatch._commands.stress.shock_columns import SHOCKS
+from hestonbatch._declarations.shocks import SHOCKS
 from tests import reference
 from tests.job.support import LEWIS, LEWIS_MODEL, ROOT, lewis_book
 from tests.stress.support import assert_equals_edited, assert_same_values, book, one, shares

@@ -10,16 +10,16 @@ from dataclasses import dataclass, replace
 from hestonbatch._book.columns import Columns, Constant, SymbolTerm
 from hestonbatch._book.contracts import TERMS
 from hestonbatch._book.earlier_run import EarlierRun
+from hestonbatch._book.scopes import scope_of_an_input
 from hestonbatch._book.symbols import symbols_among
-from hestonbatch._core.notes import Notes
 from hestonbatch._core.text import listing
 from hestonbatch._declarations.column import Column, Vocabulary
 from hestonbatch._declarations.instruments import DEFAULT_TERMS
 from hestonbatch._errors import InputError
 from hestonbatch._market.market import Market
 from hestonbatch._market.options import InputOptions
-from hestonbatch._tables import similarity
-from hestonbatch._tables.headers import Headers, normalise_header
+from hestonbatch._tables import similarity, statements
+from hestonbatch._tables.headers import Headers, normalise_header, positions_named
 from hestonbatch._tables.sources import Source
 
 Partitions = Mapping[str, str | None]
@@ -56,13 +56,16 @@ class Binder:
         self.partitions = partitions
         self.vocabulary = dict(kind.vocabulary)
         self.earlier_run = EarlierRun.of(source.schema)
-        self.notes = Notes(warnings=list(source.warnings), doubts=list(source.doubts))
+        self.notes = source.notes()
 
         self.columns = Columns(source)
         in_the_file = set(map(normalise_header, source.schema.names))
         for header, value in partitions.items():
             if normalise_header(header) not in in_the_file:  # some writers keep a partition's column in its files too
                 self.columns.add(header, Constant(value))
+        self._ignore_columns()
+        self.derived = self._derive_inputs()
+        """The virtual column of each input that `--derive` gives."""
         self._given_headers = list(self.columns.headers)
         self.headers = self._headers_under(options.columns)
 
@@ -84,8 +87,8 @@ class Binder:
     def check_mapping(self) -> None:
         """Raise InputError for a `--column` that names no column of this table or of the market data."""
         for ours, theirs in self.options.columns.items():
-            is_elsewhere = self.options.is_for_the_marks(ours) or (self.market and self.market.maps(ours))
-            if ours in self.headers.mapped or is_elsewhere:
+            is_elsewhere = self.options.is_for_another_table(ours) or (self.market and self.market.maps(ours))
+            if ours in self.headers.mapped or (is_elsewhere and ours not in self.options.own.values.get("columns", ())):
                 continue
             message = f"{self.source.name}: there is no column {theirs!r} to read as {ours}. "
             message += f"The columns found are {listing(self.headers.names)}"
@@ -212,4 +215,35 @@ class Binder:
         if self.earlier_run:
             mapping = {ours: self.earlier_run.present_header(theirs) for ours, theirs in mapping.items()}
         index_columns = range(self.columns.width - self.source.index_columns, self.columns.width)
-        return Headers(self.source.name, self._given_headers, self.vocabulary, mapping, self.could_be, index_columns)
+        return Headers(
+            self.source.name,
+            self._given_headers,
+            self.vocabulary,
+            mapping,
+            self.could_be,
+            index_columns,
+            derived=self.derived,
+            ignored=self.columns.ignored,
+        )
+
+    def _ignore_columns(self) -> None:
+        """In an earlier run's output, a column that it ignored stays so, under the name that it was moved to."""
+        headers = self.columns.headers
+        if self.earlier_run:
+            headers = self.earlier_run.headers_as_first_read() + headers[self.columns.width :]
+            for name in self.earlier_run.options.get("ignore", ()):
+                self.columns.ignored.update(positions_named(headers, name))
+            self.columns.ignored -= {
+                position
+                for position, header in enumerate(self.columns.headers)
+                if header in self.earlier_run.input_columns.values()
+            }
+        self.columns.ignored |= statements.ignored_positions(self.source.name, headers, self.options, self.notes)
+
+    def _derive_inputs(self) -> dict[str, int]:
+        positions = {}
+        for name, text in self.options.derived.items():
+            scope = scope_of_an_input(name, text, self.source, self.partitions)
+            if expression := statements.derive(name, self.vocabulary, scope, self.options, self.notes):
+                positions[name] = self.columns.add(name, expression)
+        return positions

@@ -9,9 +9,11 @@ from hestonbatch._book.columns import Columns, Constant, SymbolTerm
 from hestonbatch._book.contracts import TERMS, Contracts
 from hestonbatch._book.missing_inputs import missing_inputs_error
 from hestonbatch._core.notes import Notes
+from hestonbatch._core.statements import StatementOutcomes
 from hestonbatch._declarations.forward import ForwardForm
 from hestonbatch._declarations.inputs import DIVIDEND_COLUMNS
 from hestonbatch._declarations.instruments import DEFAULT_TERMS
+from hestonbatch._errors import InputError
 from hestonbatch._market.market import Market
 from hestonbatch._market.market_file import MarketFile
 from hestonbatch._market.options import InputOptions
@@ -19,6 +21,7 @@ from hestonbatch._tables.headers import normalise_header
 from hestonbatch._tables.readers import BoundColumn
 from hestonbatch._tables.sources import Source
 
+_MAY_BE_FOR_SCENARIOS = ("underlying", "currency")  # the job judges these, once it has read those too
 _WITH_A_DECIMAL_POINT = re.compile(r"-?\d*\.\d+")
 
 
@@ -57,6 +60,7 @@ def bind(
 ) -> Binding:
     """Choose what gives each input. Raises InputError if a required one has no column, or if any has two."""
     binder = Binder(source, kind, options, market, partitions)
+    _refuse_underived(binder)
     kind.bind(binder)
     if binder.missing:
         raise missing_inputs_error(binder)
@@ -64,11 +68,12 @@ def bind(
     _read_decimal_partitions(binder)
     contracts = _contracts(binder)
     if kind.is_priced_already:
-        binder.notes = Notes(doubts=binder.notes.doubts)
+        binder.notes = Notes(doubts=binder.notes.doubts, statements=binder.notes.statements)
     else:
         _note_the_columns(binder, contracts)
         _note_the_exchanges(binder, contracts)
         _warn_of_idle_scales(binder)
+        _warn_of_idle_expressions(binder)
         if market:
             _note_the_market(binder, market)
     return Binding(
@@ -86,6 +91,17 @@ def bind(
     )
 
 
+def _refuse_underived(binder: Binder) -> None:
+    """Raise InputError for an expression that does not fit the table, unless the market data may be what it is for."""
+    outcomes = StatementOutcomes()
+    outcomes.add(binder.notes.statements)
+    if binder.market:
+        outcomes.add(binder.market.notes.statements)
+    for name in binder.notes.statements.underived:
+        if name not in outcomes.derived and name not in _MAY_BE_FOR_SCENARIOS:
+            raise InputError(outcomes.why_underived(name))
+
+
 def _read_decimal_partitions(binder: Binder) -> None:
     """A folder such as `strike=102.125` has a decimal point, whatever mark the files have."""
     for name, position in binder.positions.items():
@@ -100,7 +116,7 @@ def _bound_column(binder: Binder, name: str) -> BoundColumn:
     position = binder.positions[name]
     header = binder.columns.headers[position]
     scale = None if binder.is_set(name) else binder.options.scales.get(name)
-    if binder.earlier_run and header == name:
+    if binder.earlier_run and header == name and name not in binder.derived:
         has_another_column = len(binder.headers.candidates(name)) > 1
         if binder.earlier_run.has_scaled(name, has_another_column=has_another_column):
             scale = None
@@ -168,8 +184,16 @@ def _warn_of_idle_scales(binder: Binder) -> None:
     if binder.market:
         scalable = scalable.union(*(file.columns.scalable for file in binder.market.files))
     for name, factor in binder.options.scales.items():
-        if factor != 1 and name not in scalable and not binder.options.is_for_the_marks(name):
+        if factor != 1 and name not in scalable and not binder.options.is_for_another_table(name):
             binder.notes.warnings.append(f"the scale of {name} has no effect, since no column is read as {name}")
+
+
+def _warn_of_idle_expressions(binder: Binder) -> None:
+    for name, position in binder.derived.items():
+        if position not in (*binder.positions.values(), *binder.overridden):
+            binder.notes.warnings.append(
+                f"--derive {name} has no effect on {binder.source.name}, which does not use {name}"
+            )
 
 
 def _note_the_market(binder: Binder, market: Market) -> None:

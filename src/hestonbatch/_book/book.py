@@ -10,9 +10,13 @@ from hestonbatch._book.marks import MarkTable
 from hestonbatch._book.output_columns import KEPT_PREFIX
 from hestonbatch._book.plan import Plan
 from hestonbatch._book.planning import make_plan
+from hestonbatch._book.scopes import scope_of_a_condition
+from hestonbatch._core.notes import Notes
 from hestonbatch._declarations.inputs import INPUTS
 from hestonbatch._market.market import Market
 from hestonbatch._market.options import InputOptions
+from hestonbatch._tables import statements
+from hestonbatch._tables.filtering import Filtered
 from hestonbatch._tables.formats import open_source
 from hestonbatch._tables.frames import Wanted
 from hestonbatch._tables.headers import HeaderDetection, headers_of, known_headers, normalise_header
@@ -38,11 +42,16 @@ def open_book(
     marks: MarkTable | None = None,
 ) -> Book:
     """Open a file or a frame, and settle how its columns are read. Raises InputError if they cannot be."""
-    source = open_table(table, options, kind)
-    if kind.reshape:
-        source = kind.reshape(source)
-    binding = bind(source, kind, options, market, partitions or {})
+    partitions = partitions or {}
+    notes = Notes()
+    whole = open_table(table, options, kind)
+    kept = statements.filtered(scope_of_a_condition(options.where, whole, partitions), options, notes)
+    source = kind.reshape(kept) if kind.reshape else kept
+    binding = bind(source, kind, options, market, partitions)
     plan = make_plan(binding, options, market, marks, greeks=greeks)
+    if isinstance(kept, Filtered):
+        kept.note_what_is_left_out(notes)
+    plan.notes.add(notes)
     source.forget_head()
     return Book(source, plan)
 
@@ -55,11 +64,14 @@ def open_table(table: Any, options: InputOptions, kind: TableKind) -> Source:
 def possible_inputs(options: InputOptions) -> Wanted:
     """Return a test of whether a header may be an input's.
 
-    A frame's other columns never leave it, so they cost nothing, and keep even the types that Arrow lacks.
+    A frame's other columns never leave it, so they cost nothing, and keep even the types that Arrow lacks. An
+    expression may name any column.
     """
     known = known_headers(INPUTS, options.columns) | {"status"}  # an earlier run's says which yields it allowed
 
     def is_possible(header: str) -> bool:
+        if options.where or options.derive:
+            return True
         return normalise_header(header) in known or normalise_header(header.removeprefix(KEPT_PREFIX)) in known
 
     return is_possible
@@ -78,9 +90,7 @@ def header_detection(options: InputOptions, kind: TableKind) -> HeaderDetection:
         map(normalise_header, INPUTS["quantity"].hints)
     )
     return HeaderDetection(
-        known=known_headers({**INPUTS, **kind.vocabulary}, options.columns),
+        known=known_headers({**INPUTS, **kind.vocabulary}, options.columns) | statements.stated_headers(options),
         identifying=headers_of(INPUTS, options.columns, ("strike", "option_type", "contract")),
         identifying_together=(symbols, quantities),
-        sheet=options.sheet,
-        sheet_advice="choose one with --sheet NAME",
-    )
+    ).with_options(options)

@@ -13,7 +13,7 @@ from hestonbatch._declarations.instruments import CALL, PUT
 from hestonbatch._tables import arrow
 from hestonbatch._tables.batch import Batch
 from hestonbatch._tables.headers import headers_of, known_headers, normalise_header
-from hestonbatch._tables.sources import Source
+from hestonbatch._tables.sources import Source, View
 
 _QUOTED = known_headers({name: QUOTE_INPUTS[name] for name in ("implied_vol", "bid", "ask", "price")}, {})
 # What pandas, polars and DuckDB add to a header that occurs twice.
@@ -69,7 +69,7 @@ def _paired_by_order(headers: Sequence[str], *, puts_first: bool) -> dict[str, _
     return pairs
 
 
-class _Stacked(Source):
+class _Stacked(View):
     """Each line of a chain gives its call and then its put. Both have the columns that are not paired."""
 
     rows_per_line = 2
@@ -77,7 +77,7 @@ class _Stacked(Source):
     def __init__(self, chain: Source, pairs: Mapping[str, _Sides]) -> None:
         paired = {position for sides in pairs.values() for position in sides}
         shared = [(name, _Sides(at, at)) for at, name in enumerate(chain.schema.names) if at not in paired]
-        self._chain = chain
+        super().__init__(chain)
         self._columns = [*shared, *pairs.items()]
         types = chain.schema.types
         fields = [
@@ -85,22 +85,12 @@ class _Stacked(Source):
             for name, sides in self._columns
         ]
         self.schema = pa.schema([*fields, ("option_type", pa.string())])
-        self.name = chain.name
-        self.warnings = chain.warnings
-        self.doubts = chain.doubts
-        self.titles = chain.titles
         headers = chain.schema.names
         self.origins = {
             name: f"{headers[sides.call]} / {headers[sides.put]}"
             for name, sides in pairs.items()
             if name not in headers
         }
-        self.delimiter = chain.delimiter
-        self.is_sheet = chain.is_sheet
-        self.is_stream = chain.is_stream
-
-    def keep(self) -> None:
-        self._chain.keep()
 
     def _first_batches(self) -> Generator[pa.RecordBatch, None, None]:
         self.keep()
@@ -109,13 +99,14 @@ class _Stacked(Source):
     def _read(self, chunk_rows: int, names: Sequence[str] | None) -> Iterator[Batch]:
         if names is not None:
             self.keep()
-        for lines in self._chain.batches(max(chunk_rows // 2, 1)):
-            self.progress = self._chain.progress
+        for lines in self.inner.batches(max(chunk_rows // 2, 1)):
+            self.progress = self.inner.progress
             line, side = np.divmod(np.arange(2 * len(lines)), 2)
             cells = self._stack(lines.cells, line, side)
             if names is not None:
                 cells = cells.select([self.schema.names.index(name) for name in names])
-            yield Batch(cells, None if lines.malformed is None else arrow.take(lines.malformed, line))
+            malformed = None if lines.malformed is None else arrow.take(lines.malformed, line)
+            yield Batch(cells, malformed, None if lines.file_rows is None else 2 * lines.file_rows[line] + side)
 
     def _stack(self, cells: pa.RecordBatch, line: Indices, side: Indices) -> pa.RecordBatch:
         among_both = arrow.from_numpy(line + side * len(cells), pa.int64())

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from hestonbatch._book.contracts import TERMS
 from hestonbatch._tables import arrow
+from hestonbatch._tables.expressions import Expression
 from hestonbatch._tables.sources import SCAN_ROWS, Source
 
 
@@ -26,7 +27,8 @@ class SymbolTerm:
     """A column that is parsed out of the options' symbols. It has the name of one of the `TERMS`."""
 
 
-VirtualColumn = Constant | SymbolTerm
+VirtualColumn = Constant | SymbolTerm | Expression
+"""An `Expression` is one of `--derive`, and its column has the name of the input that it gives."""
 
 
 class Columns:
@@ -39,6 +41,8 @@ class Columns:
         self.headers: list[str] = list(source.schema.names)
         self.virtual: dict[int, VirtualColumn] = {}
         """By position."""
+        self.ignored: set[int] = set()
+        """The columns of `--ignore`, which are no input and no evidence."""
 
     def add(self, header: str, column: VirtualColumn) -> int:
         """Add a virtual column, and return its position."""
@@ -53,7 +57,17 @@ class Columns:
                 return pa.float64() if isinstance(value, float) else pa.string()
             case SymbolTerm():
                 return TERMS[self.headers[position]]
+            case Expression() as expression:
+                return expression.type
         return self.source.schema.field(position).type
+
+    @property
+    def operands(self) -> set[int]:
+        """The columns from which inputs are derived."""
+        return {at for column in self.virtual.values() if isinstance(column, Expression) for at in column.positions}
+
+    def is_derived(self, position: int) -> bool:
+        return isinstance(self.virtual.get(position), Expression)
 
     def is_text(self, position: int) -> bool:
         return arrow.is_text(self.type(position))
@@ -65,15 +79,23 @@ class Columns:
                 return arrow.constant(value, 1)
             case SymbolTerm():
                 return arrow.constant(None, 1)
+            case Expression() as expression:
+                operands = {at: self.source.head(at) for at in expression.positions}
+                return expression.evaluate(operands, len(next(iter(operands.values()), [None])))
         return self.source.head(position)
 
     def scan(self, positions: Sequence[int], chunk_rows: int = SCAN_ROWS) -> Iterator[dict[int, pa.Array]]:
         """Look ahead at some columns: yield pieces of them by position, until all their values have been seen."""
-        yield {position: self.head(position) for position in positions if position in self.virtual}
-        stored = sorted(set(positions) - self.virtual.keys())
-        if stored:
-            for batch in self.source.scan([self.headers[position] for position in stored], chunk_rows):
-                yield dict(zip(stored, batch.columns, strict=True))
+        derived = {at: x for at in positions if isinstance(x := self.virtual.get(at), Expression) and x.positions}
+        yield {position: self.head(position) for position in positions if position in self.virtual.keys() - derived}
+        wanted = set(positions) - self.virtual.keys()
+        stored = sorted(wanted.union(*(expression.positions for expression in derived.values())))
+        if not stored:
+            return
+        for batch in self.source.scan([self.headers[position] for position in stored], chunk_rows):
+            cells = dict(zip(stored, batch.columns, strict=True))
+            piece = {position: cells[position] for position in wanted}
+            yield piece | {position: expression.evaluate(cells, len(batch)) for position, expression in derived.items()}
 
     def pieces(self, position: int, chunk_rows: int = SCAN_ROWS) -> Iterator[pa.Array]:
         """Look ahead at one column."""

@@ -41,6 +41,18 @@ class EarlierRun:
         was_moved = header.casefold() in RESULT_NAMES and KEPT_PREFIX + header in self.headers
         return KEPT_PREFIX + header if was_moved else header
 
+    def headers_as_first_read(self) -> list[str]:
+        """Return the header that each column had before any run moved it aside. One that a run has added has none."""
+        present = {header.casefold() for header in self.headers}
+        headers = []
+        for header in self.headers:
+            was_added = KEPT_PREFIX + header.casefold() in present
+            first = header
+            while first.startswith(KEPT_PREFIX) and first.removeprefix(KEPT_PREFIX).casefold() in present:
+                first = first.removeprefix(KEPT_PREFIX)
+            headers.append("" if was_added else first)
+        return headers
+
     def moved_aside(self, name: str) -> list[int]:
         """Return the positions of the user's own columns that gave way to the input of this name."""
         return [position for position, header in enumerate(self.headers) if header.casefold() == KEPT_PREFIX + name]

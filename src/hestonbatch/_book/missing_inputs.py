@@ -17,6 +17,9 @@ _ADVICE = {
 
 
 def missing_inputs_error(binder: Binder) -> InputError:
+    for name in binder.missing:
+        if name in binder.notes.statements.underived:
+            return InputError(binder.notes.statements.why_underived(name))
     likeliest: dict[str, str | None] = {}
     for name in binder.missing:
         likeliest[name] = binder.headers.likeliest(name, taken=likeliest.values())
@@ -37,7 +40,7 @@ def missing_inputs_error(binder: Binder) -> InputError:
 
 
 def _column_of_symbols(binder: Binder) -> str | None:
-    for position in range(binder.columns.width):
+    for position in sorted(set(range(binder.columns.width)) - binder.columns.ignored):
         if binder.columns.is_text(position) and binder.could_be(binder.vocabulary["contract"], position):
             return binder.columns.headers[position]
     return None

@@ -32,6 +32,7 @@ from hestonbatch._tables import arrow
 from hestonbatch._tables.batch import Batch
 from hestonbatch._tables.date_text import FIRST_COMPACT, LAST_COMPACT
 from hestonbatch._tables.dates import Timestamps
+from hestonbatch._tables.expressions import Expression
 from hestonbatch._tables.readers import BoundColumn, Readers
 from hestonbatch._tables.similarity import means_the_same, texts_of
 from hestonbatch._tables.words import WordColumn, read_words, word_codes
@@ -176,6 +177,8 @@ class Parser:
                 cells[name] = batch.cells.column(column.position)
             elif isinstance(virtual, Constant):
                 cells[name] = arrow.constant(virtual.value, len(batch))
+            elif isinstance(virtual, Expression):
+                cells[name] = virtual.of_batch(batch)
         for name in self.retyped:  # written out, the numbers of a malformed line would pass if priced again
             cells[name] = batch.trusted(cells[name])
         for name, value in self.repeated_partitions.items():
@@ -279,7 +282,7 @@ class Parser:
         is_spared = parsed.instruments.never_expire()
         if filled and not self.contracts:  # so it is for stock that is known by its asset class
             is_spared = is_spared & filled.rows
-        if self.bound["multiplier"].position not in self.virtual:
+        if not isinstance(self.virtual.get(self.bound["multiplier"].position), Constant):
             is_spared &= np.isnan(multiplier)
         parsed.numbers["multiplier"] = np.where(is_spared, 1.0, multiplier)
 

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from hestonbatch._book import output_columns
+from hestonbatch._book.columns import Constant
 from hestonbatch._book.contracts import Contracts
 from hestonbatch._book.evidence import ColumnCheck, Evidence, Observed
 from hestonbatch._book.exchange_terms import take_exchange_terms
@@ -19,7 +20,7 @@ from hestonbatch._book.stored_yields import allow_stored_yields
 from hestonbatch._book.strike_units import settle_strikes
 from hestonbatch._book.symbols import Symbols
 from hestonbatch._book.variants import choose_variants, term_as_priced
-from hestonbatch._core.arrays import Mask
+from hestonbatch._core.arrays import Indices, Mask
 from hestonbatch._core.currency import Currency
 from hestonbatch._core.notes import Notes
 from hestonbatch._declarations.model import MODEL_WITH_PREMIUM
@@ -29,6 +30,7 @@ from hestonbatch._pricing.rows import Priced, Rows
 from hestonbatch._tables import arrow
 from hestonbatch._tables.batch import Batch
 from hestonbatch._tables.dates import Timestamps
+from hestonbatch._tables.expressions import Expression
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +50,12 @@ class Prepared:
     joined: Joined | None
     unstated_terms: Mapping[str, Mask]
     evidence: Evidence
+    file_rows: Indices | None
+    """This is as in `Batch`."""
+
+    def row_number(self, start: int, row: int) -> int:
+        """Return the number of a row in its file, counted from 1. `start` rows were read before this batch."""
+        return 1 + (start + row if self.file_rows is None else int(self.file_rows[row]))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +77,7 @@ class Plan:
     """What messages call each input."""
     checks: tuple[ColumnCheck, ...]
     used_headers: tuple[str, ...]
-    """The headers of the columns that are inputs, whether they are read or overridden."""
+    """The headers of the columns that are inputs, whether they are read or overridden, or operands, or ignored."""
     status_position: int | None
     """This is as in `Binding`."""
 
@@ -109,6 +117,10 @@ class Plan:
         """Return the position of an input among the book's own columns, if it is one of them."""
         column = self.parser.bound.get(name)
         return column.position if column and column.position < self.width else None
+
+    def is_derived(self, name: str) -> bool:
+        column = self.parser.bound.get(name)
+        return column is not None and isinstance(self.parser.virtual.get(column.position), Expression)
 
     def prepare(self, batch: Batch) -> Prepared:
         """Read one of the book's batches. A fault of a row goes into `rows.rejected`."""
@@ -187,6 +199,7 @@ class Plan:
             joined=joined,
             unstated_terms=parsed.unstated_terms,
             evidence=Evidence.gather(self.checks, observed),
+            file_rows=batch.file_rows,
         )
 
     def _marks(self, parsed: Parsed, terms: OptionTerms | None) -> Marks | None:
@@ -197,11 +210,15 @@ class Plan:
     def _is_in_market(self, ticker: str) -> bool:
         return self.market is not None and self.market.knows(ticker)
 
+    def _varies_by_row(self, name: str) -> bool:
+        column = self.parser.bound.get(name)
+        return column is not None and not isinstance(self.parser.virtual.get(column.position), Constant)
+
     def _rows(self, parsed: Parsed) -> Rows:
         numbers = {name: values for name, values in parsed.numbers.items() if name not in ("days_to_maturity", "mark")}
         if parsed.signed_quantity is not None:
             numbers["quantity"] = parsed.signed_quantity
-        has_own_models = any(self.own_position(name) is not None for name in MODEL_WITH_PREMIUM)
+        has_own_models = any(self._varies_by_row(name) for name in MODEL_WITH_PREMIUM)
         rows = Rows(
             parsed.instruments,
             numbers,

@@ -15,6 +15,7 @@ from hestonbatch._book.marks import MarkTable
 from hestonbatch._book.parsing import Parser
 from hestonbatch._book.plan import Plan
 from hestonbatch._book.schedule_text import DIVIDEND_SCHEDULE
+from hestonbatch._declarations.column import Kind
 from hestonbatch._errors import InputError
 from hestonbatch._market.market import Market
 from hestonbatch._market.maturities import ZONE_MISMATCH
@@ -48,6 +49,7 @@ def make_plan(
     metadata = output_columns.kept_metadata(source.schema, [field.name for field in own])
 
     used_positions = [*(column.position for column in binding.bound.values()), *binding.overridden]
+    used_positions += binding.columns.ignored | binding.columns.operands
     return Plan(
         source=source.name,
         notes=binding.notes,
@@ -107,6 +109,8 @@ def _retyped(binding: Binding, readers: Readers) -> dict[str, pa.DataType]:
 def _added_inputs(binding: Binding, readers: Readers, options: InputOptions) -> list[str]:
     """Return the inputs that the book's own columns do not show. The output adds them, to show each row whole."""
     names = [name for name, reader in readers.numbers.items() if reader.converts and name not in _SHOWN_ELSEWHERE]
+    derived = [name for name, column in binding.bound.items() if binding.columns.is_derived(column.position)]
+    names += [name for name in derived if name not in _SHOWN_ELSEWHERE]
     if binding.contracts:
         names += binding.contracts.gives
     constants = [name for name in binding.bound if _is_a_written_constant(binding, name)]
@@ -131,6 +135,9 @@ def _is_a_written_constant(binding: Binding, name: str) -> bool:
 
 
 def _added_field(binding: Binding, name: str) -> pa.Field:
+    derived = binding.bound.get(name)
+    if derived and binding.columns.is_derived(derived.position) and derived.column.kind == Kind.DATE:
+        return pa.field(name, derived.type)
     if name in TERMS:
         return pa.field(name, TERMS[name])
     return pa.field(name, pa.float64() if binding.kind.vocabulary[name].kind.is_number else pa.string())

@@ -5,6 +5,7 @@ from typing import Any, NoReturn
 
 from hestonbatch._core.text import printable
 from hestonbatch._declarations.option import REQUIRED, Option, Options
+from hestonbatch._declarations.option_values import SWITCH
 from hestonbatch._declarations.paths import without_secrets
 from hestonbatch._storage.options import exists
 
@@ -24,14 +25,15 @@ class Parser(argparse.ArgumentParser):
     def add_options(self, options: type[Options], typed: list[str]) -> None:
         """Add a flag for each option, under the heading of its class. One that is not given has no value."""
         groups: dict[str | None, argparse._ActionsContainer] = {None: self}
+        has_config = any(word.partition("=")[0] == "--config" for word in typed)
         for option in options.declared().values():
             if not option.values.has_flag:
                 continue
             heading = vars(option.owner).get("heading")
             if heading not in groups:
                 groups[heading] = self.add_argument_group(heading)
-            _add_flag(groups[heading], option)
-            if "nargs" in option.values.argparse and option.flags[-1] in typed:
+            _add_flag(groups[heading], option, has_config=has_config)
+            if "nargs" in option.values.argparse and option.flags[-1] in typed and not has_config:
                 self._list_flags_typed.append(option.flags[-1])
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
@@ -42,7 +44,7 @@ class Parser(argparse.ArgumentParser):
         for action in files:
             action.required = False
         found, unknown = super().parse_known_args(args, namespace)
-        missing = [str(action.metavar) for action in files if getattr(found, action.dest) is None]
+        missing = [str(action.metavar) for action in files if not hasattr(found, action.dest)]
         if missing:
             advice = (
                 f"{' and '.join(self._list_flags_typed)} takes all the names that follow it, so put the files first"
@@ -54,22 +56,29 @@ class Parser(argparse.ArgumentParser):
         super().error(printable(without_secrets(message)))
 
 
-def _add_flag(group: argparse._ActionsContainer, option: Option[Any, Any]) -> None:
+def _add_flag(group: argparse._ActionsContainer, option: Option[Any, Any], *, has_config: bool) -> None:
+    """Beside a config file nothing is required yet, since that may give it."""
     words = option.help
     if option.default not in (REQUIRED, None, False):
         words += f" (default: {option.default})"
     words = argparse.SUPPRESS if option.hidden else words.replace("%", "%%")
     if not option.flags[0].startswith("-"):
-        group.add_argument(option.name, metavar=option.flags[0], help=words)
+        argument = group.add_argument(option.name, metavar=option.flags[0], help=words, default=argparse.SUPPRESS)
+        argument.required = not has_config
         return
     group.add_argument(
         *option.flags,
         help=words,
         dest=option.name,
-        required=option.default is REQUIRED,
+        required=option.default is REQUIRED and not has_config,
         default=argparse.SUPPRESS,
         **option.values.argparse,
     )
+    if option.values is SWITCH:  # this undoes a config file's `true`
+        opposite = option.flags[-1].replace("--", "--no-", 1)
+        group.add_argument(
+            opposite, help=argparse.SUPPRESS, dest=option.name, action="store_false", default=argparse.SUPPRESS
+        )
 
 
 def spread_pairs(words: list[str], options: type[Options]) -> list[str]:

@@ -8,18 +8,16 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any
 
 from hestonbatch._cli.console import say
 from hestonbatch._cli.flags import Parser, spread_pairs
-from hestonbatch._commands.calibrate.options import CalibrateOptions
-from hestonbatch._commands.compare.options import CompareOptions
-from hestonbatch._commands.explain.options import ExplainOptions
-from hestonbatch._commands.run.options import RunOptions
-from hestonbatch._commands.stress.options import StressOptions
+from hestonbatch._core.statements import IN_THE_SUMMARY
 from hestonbatch._core.text import printable
-from hestonbatch._declarations.option import Options
+from hestonbatch._declarations.option import REQUIRED, Options
 from hestonbatch._errors import DoubtWarning, EngineError, InputError, StoppedByDoubtsError
+from hestonbatch._library.commands import COMMANDS
+from hestonbatch._library.config import with_config
 from hestonbatch._storage.stopping import stop_on_signals
 from hestonbatch._version import __version__
 
@@ -30,28 +28,6 @@ _EXIT_CODES = """exit codes:
   1  failed; nothing written, and an earlier output is untouched
   2  wrong usage
   3  finished and written, but {}"""
-
-
-class Command(NamedTuple):
-    """A command's work is `execute` in _commands/NAME/job.py, and its text is `blocks` in _cli/NAME.py.
-
-    Both are imported only when it runs, so that --help does not wait for numpy and Arrow.
-    """
-
-    options: type[Options]
-    help: str
-    attention: str = "some rows are invalid or inaccurate"
-
-
-COMMANDS = {
-    "calibrate": Command(CalibrateOptions, "fit the model to quotes", "some fits are doubtful or have failed"),
-    "run": Command(RunOptions, "price a book"),
-    "compare": Command(
-        CompareOptions, "check a book's prices by a second method", "some prices disagree, or none was checked"
-    ),
-    "stress": Command(StressOptions, "reprice a book under scenarios"),
-    "explain": Command(ExplainOptions, "say why a book's value moved", "some positions are unpriced or inaccurate"),
-}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -98,10 +74,29 @@ def _parse(words: list[str]) -> tuple[str, Options, bool]:
     if unknown:
         advice = "" if unknown[0].startswith("-") else "; for several files, give their folder or a glob in quotes"
         command_parsers[name].error(f"unrecognized arguments: {' '.join(unknown[:3])}{advice}")
+    return name, _options_of(name, texts, command_parsers[name]), is_verbose
+
+
+def _options_of(name: str, texts: dict[str, Any], parser: Parser) -> Options:
+    """A fault of the flags is wrong usage. One of the config file is an InputError, like that of any other file."""
+    options = COMMANDS[name].options
+    declared = options.declared()
     try:
-        return name, COMMANDS[name].options.from_flags(texts), is_verbose
+        given = {key: declared[key].values.from_flag(declared[key].flags[-1], text) for key, text in texts.items()}
+        if "config" not in given:
+            return options.from_flags(given)
+        for key, value in given.items():
+            options.checked_alone(key, declared[key].flags[-1], value)
     except InputError as error:
-        command_parsers[name].error(str(error))
+        parser.error(str(error))
+
+    settings = with_config(name, given)
+    missing = [
+        option.flags[-1] for key, option in declared.items() if option.default is REQUIRED and key not in settings
+    ]
+    if missing:
+        parser.error(f"the following arguments are required, here or in {given['config']}: {', '.join(missing)}")
+    return options.from_flags(settings)
 
 
 def _make_parsers(words: list[str]) -> tuple[Parser, dict[str, Parser]]:
@@ -128,6 +123,8 @@ class _Version(argparse.Action):
 
 class _Lines(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
+        if hasattr(record, IN_THE_SUMMARY):
+            return
         level = "" if record.levelno < logging.WARNING else f"{getattr(record, 'label', record.levelname.lower())}: "
         with suppress(AttributeError, ValueError):
             if sys.stderr.isatty():

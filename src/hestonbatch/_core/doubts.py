@@ -13,6 +13,7 @@ class DoubtKind(StrEnum):
 
     # Any table
     OTHER_TABLE = "other-table"
+    FILTER = "filter"
     UNUSED_COLUMN = "unused-column"
     UNIT = "unit"
     PERCENT = "percent"

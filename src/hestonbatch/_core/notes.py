@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from hestonbatch._core.doubts import Doubt
+from hestonbatch._core.statements import StatementOutcomes
 
 _MOST_SENTENCES = 50
 
@@ -26,6 +27,7 @@ class Notes:
     doubts: list[Doubt] = field(default_factory=list)
     renamed: list[str] = field(default_factory=list)
     """Warnings that matter only where the table's own columns are written out."""
+    statements: StatementOutcomes = field(default_factory=StatementOutcomes)
 
     def add(self, other: "Notes", *, without_prefix: str = "") -> None:
         """Take over another table's notes.
@@ -36,6 +38,7 @@ class Notes:
             self.mapped.setdefault(name, header)
         self.defaults.update(other.defaults)
         self.sources.update(other.sources)
+        self.statements.add(other.statements)
         self.add_doubts(other.doubts)
         _add_sentences(self.joined, other.joined, without_prefix)
         _add_sentences(self.choices, other.choices, without_prefix)

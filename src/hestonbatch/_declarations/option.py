@@ -1,23 +1,24 @@
 """Options, each declared once for the command line, for Python and for the records of a job.
 
 A class of options lists them as `Option` attributes. Its constructor checks them, type checkers read its signature from
-the annotations, `takes` gives that signature to a public function, and the command line makes its flags from it.
+the annotations, `_library/calls.py` gives that to a public call, and the command line makes its flags from it.
 """
 
 import inspect
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from enum import Enum, auto
-from functools import cache, wraps
-from typing import Any, ClassVar, Generic, ParamSpec, Self, TypeVar, dataclass_transform, get_args
+from functools import cache
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar, dataclass_transform, get_args
 
+from hestonbatch._core.spelling import similar_names
 from hestonbatch._declarations.outputs import Output
+from hestonbatch._declarations.own_options import OwnOptions, as_flags, combined
+from hestonbatch._errors import InputError
 
 Given = TypeVar("Given")
 Value = TypeVar("Value")
-Declared = TypeVar("Declared", bound="Options")
-Arguments = ParamSpec("Arguments")
 
 REQUIRED: Any = inspect.Parameter.empty
 FRAME = "<frame>"
@@ -29,6 +30,21 @@ class Recorded(Enum):
     IN_OUTPUT = auto()  # and in the summary: the rows depend on it, so resuming does too
     IN_SUMMARY = auto()
     NOWHERE = auto()
+
+
+class Reach(Enum):
+    """Which files an option is for. One that is for any file can also be given to a single file, as its own."""
+
+    JOB = auto()
+    MAIN_FILE = auto()
+    EVERY_FILE = auto()
+
+
+class FileWithOptions(NamedTuple):
+    """An input that was given with reading options of its own, which are not yet checked."""
+
+    source: Any
+    options: Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -48,8 +64,16 @@ class Values:
     """For NAME=VALUE pairs: the names."""
     reads: str | None = None
     """For an input file: what messages call it. A job refuses to write over what it reads."""
+    is_main: bool = False
+    """For an input file: whether the command works on its rows."""
     writes: Output | None = None
     """For an output file: which it is."""
+    adds_up: bool = False
+    """For a list: whether a particular one, such as a flag's, adds to a general one instead of replacing it."""
+
+    @property
+    def is_a_path(self) -> bool:
+        return bool(self.reads or self.writes)
 
 
 class Option(Generic[Given, Value]):
@@ -65,6 +89,7 @@ class Option(Generic[Given, Value]):
         flag: str | None = None,
         recorded: Recorded | None = None,
         hidden: bool = False,
+        reach: Reach = Reach.JOB,
     ) -> None:
         """Declare an option.
 
@@ -76,6 +101,7 @@ class Option(Generic[Given, Value]):
         self.default = default
         self.kw_only = kw_only
         self.hidden = hidden
+        self.reach = reach
         self.flags = flag.split() if flag else []
         self.recorded = recorded or values.recorded
 
@@ -104,17 +130,29 @@ class Options:
     heading: ClassVar[str | None] = None
     """The heading of a class's own options in `--help`. A command's own options have none."""
 
+    own = OwnOptions()
+    """Which input these options read. `for_input` sets it."""
+    _own_options: Mapping[str, tuple[OwnOptions, ...]]
+    """For each option that gives input files, those of each file."""
+
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         self._fill(self.signature().bind(*arguments, **keywords).arguments, lambda option: option.name)
 
     @classmethod
-    def from_flags(cls, texts: Mapping[str, Any]) -> Self:
-        """Make the options from argparse's values, which go by keyword. Messages then name the flags."""
-        declared = cls.declared()
+    def from_flags(cls, given: Mapping[str, Any]) -> Self:
+        """Make the options from values that go by keyword. Messages then name the flags."""
         options = cls.__new__(cls)
-        given = {name: declared[name].values.from_flag(declared[name].flags[-1], text) for name, text in texts.items()}
         options._fill(given, lambda option: option.flags[-1])
         return options
+
+    @classmethod
+    def checked_alone(cls, name: str, label: str, given: Any) -> Any:
+        """Check one option, with any options of its files, but without regard to the others."""
+        option = cls.declared()[name]
+        value = option.checked(label, given)
+        if option.values.reads:
+            cls._split_files(option, label, value)
+        return value
 
     @classmethod
     @cache
@@ -141,25 +179,120 @@ class Options:
 
     def describe(self, *where: Recorded) -> dict[str, Any]:
         """Return the options that are recorded in these places, as JSON data."""
-        return {name: as_json(vars(self)[name]) for name, option in self.declared().items() if option.recorded in where}
+        declared = self.declared()
+        described = {name: as_json(vars(self)[name]) for name in declared if declared[name].recorded in where}
+        own_options = {
+            name: [as_json(own.values) for own in files]
+            for name, files in self._own_options.items()
+            if any(own.values for own in files)
+        }
+        return described | {"own_options": own_options} if own_options else described
+
+    def for_input(self, name: str, index: int = 0) -> Self:
+        """Return the options by which one of an option's files is read."""
+        return self.for_file(self._own_options[name][index])
+
+    def for_file(self, own: OwnOptions) -> Self:
+        """Return the job's options, overridden by a file's own."""
+        values = dict(vars(self), own=own)
+        for key, option in self.declared().items():
+            if option.reach == Reach.MAIN_FILE and not own.is_main:
+                values[key] = option.checked(key, None)
+        options = type(self).__new__(type(self))
+        vars(options).update(self.combined(values, own.values))
+        return options
+
+    @property
+    def main_files(self) -> list[OwnOptions]:
+        return [own for files in self._own_options.values() for own in files if own.is_main]
+
+    def for_the_main_input(self) -> Self:
+        """Return the options by which the main input is read, if they name one."""
+        return self.for_file(self.main_files[0]) if self.main_files else self
+
+    def for_each_input(self, name: str) -> list[tuple[Any, Self]]:
+        """Return each path or frame that an option was given, with the options by which it is read."""
+        return [(source, self.for_input(name, index)) for index, source in enumerate(each_of(vars(self)[name]))]
+
+    @classmethod
+    def combined(cls, general: Mapping[str, Any], particular: Mapping[str, Any]) -> dict[str, Any]:
+        """Return two sets of keywords as one, in which the particular rule."""
+        options = combined(general, particular)
+        for name in general.keys() & particular.keys():
+            if cls.declared()[name].values.adds_up:
+                options[name] = (*_as_tuple(general[name]), *_as_tuple(particular[name]))
+        return options
+
+    def advice(self, **options: Any) -> str:
+        """Return what to type to give some options to the file that these options read, and to no other."""
+        if not self.own.is_main:
+            return self.own.as_flag(options)
+        return " ".join(as_flags(self.declared()[name].flags[-1], value) for name, value in options.items())
 
     def paths(self, name: str) -> list[str]:
         """Return the paths that an option for files was given, leaving out frames."""
-        value = vars(self)[name]
-        return [each for each in (value if isinstance(value, tuple) else [value]) if isinstance(each, str)]
+        return [each for each in each_of(vars(self)[name]) if isinstance(each, str)]
 
     def check_together(self) -> dict[str, Any]:
         """Check what depends on more than one option, and return any values that this changes."""
         return {}
 
     def _fill(self, given: Mapping[str, Any], label: Callable[[Option[Any, Any]], str]) -> None:
+        own_options = {}
         for name, option in self.declared().items():
-            vars(self)[name] = option.checked(label(option), given.get(name, option.default))
+            value = option.checked(label(option), given.get(name, option.default))
+            if option.values.reads:
+                value, own_options[name] = self._split_files(option, label(option), value)
+            vars(self)[name] = value
+        self._own_options = own_options
         vars(self).update(self.check_together())
+
+    @classmethod
+    def _split_files(cls, option: Option[Any, Any], label: str, value: Any) -> tuple[Any, tuple[OwnOptions, ...]]:
+        """Return the bare paths or frames of an input, and the checked options of each."""
+        files = [each if isinstance(each, FileWithOptions) else FileWithOptions(each, {}) for each in each_of(value)]
+        own_options = tuple(
+            OwnOptions(
+                role=option.values.reads or "",
+                flag=option.flags[-1],
+                path=str(file.source) if isinstance(file.source, str) else None,
+                is_main=option.values.is_main,
+                values=cls._checked_own(label, file.options),
+            )
+            for file in files
+        )
+        sources = tuple(file.source for file in files)
+        return (sources if len(sources) > 1 else next(iter(sources), None)), own_options
+
+    @classmethod
+    def _checked_own(cls, label: str, given: Mapping[str, Any]) -> dict[str, Any]:
+        allowed = {name: option for name, option in cls.declared().items() if option.reach != Reach.JOB}
+        for key in given.keys() - allowed.keys():
+            raise InputError(f"{label} cannot have {key!r}; {nearest_or_all(str(key), allowed)}")
+        return {
+            key: allowed[key].checked(f"{label}: {key}", value) for key, value in given.items() if value is not None
+        }
 
     def __getstate__(self) -> dict[str, Any]:
         # A frame has been read before options travel to a worker.
         return vars(self) | {name: as_json(vars(self)[name]) for name, x in self.declared().items() if x.values.reads}
+
+
+def nearest_or_all(key: str, known: Collection[str]) -> str:
+    """Return the advice for an unknown key."""
+    near = similar_names(key.lower().replace("-", "_"), known)
+    return f"did you mean {near[0]}?" if near else f"the keys are {', '.join(sorted(known))}"
+
+
+def each_of(given: Any) -> tuple[Any, ...]:
+    """Return the files of an option, which may have none, one or a tuple of them."""
+    if given is None:
+        return ()
+    return given if type(given) is tuple else (given,)
+
+
+def _as_tuple(given: Any) -> tuple[Any, ...]:
+    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
 
 
 def as_json(value: Any) -> Any:
@@ -172,29 +305,3 @@ def as_json(value: Any) -> Any:
     if isinstance(value, tuple):
         return list(map(as_json, value))
     return value.isoformat() if isinstance(value, date) else FRAME
-
-
-def takes(
-    options: Callable[Arguments, Declared], name: str
-) -> Callable[[Callable[[Declared], Value]], Callable[Arguments, Value]]:
-    """Make a function of checked options into a public one of this name, which takes them as its arguments."""
-
-    def decorate(function: Callable[[Declared], Value]) -> Callable[Arguments, Value]:
-        @wraps(function)
-        def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Value:
-            return function(options(*arguments, **keywords))
-
-        call.__name__ = call.__qualname__ = name
-        return documented(call, options, function.__annotations__["return"])
-
-    return decorate
-
-
-def documented(function: Value, options: Any, returns: object) -> Value:
-    """Give a function the signature of a class of options, and add their help to its docstring."""
-    signature = options.signature()
-    declared = options.declared()
-    lines = "".join(f"\n    {name}: {declared[name].help}" for name in signature.parameters)
-    function.__doc__ = f"{inspect.cleandoc(function.__doc__ or '')}\n\nArgs:{lines}"
-    vars(function)["__signature__"] = signature.replace(return_annotation=returns)
-    return function

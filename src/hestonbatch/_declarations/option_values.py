@@ -1,19 +1,23 @@
 """The sorts of value that options take: how each is checked, and how it is typed on the command line."""
 
 import os
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
-from hestonbatch._declarations.option import Recorded, Values
+from hestonbatch._core.spelling import similar_names
+from hestonbatch._declarations.option import FileWithOptions, Recorded, Values
 from hestonbatch._declarations.outputs import Output
+from hestonbatch._declarations.own_options import PATH_KEY
 from hestonbatch._declarations.paths import GivenPath
 from hestonbatch._errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+_INLINE_TABLE = re.compile(r"\{.*=.*\}", re.DOTALL)
 _SWITCH_WORDS = {
     **dict.fromkeys(("true", "t", "yes", "y", "on", "1"), True),
     **dict.fromkeys(("false", "f", "no", "n", "off", "0", ""), False),
@@ -85,11 +89,19 @@ def _pairs_from_flags(form: str, example: str, name: str, words: list[str]) -> d
     mapping: dict[str, str] = {}
     for word in words:
         key, _, text = word.partition("=")
+        key = key.strip()
         if not key or not text:
             raise InputError(f"{name} takes {form}, like {example}, not {word!r}")
         if mapping.setdefault(key, text) != text:
             raise InputError(f"{name} maps {key} to both {mapping[key]!r} and {text!r}")
     return mapping
+
+
+def _advice(key: object, value: object, names: Collection[str]) -> str:
+    if isinstance(value, str) and value in names:
+        return f"; our name comes first: {value}={key}"
+    near = similar_names(str(key).lower(), names)
+    return f"; did you mean {near[0]}?" if near else ""
 
 
 def pairs(form: str, example: str, names: Collection[str], value: Callable[[str, str, Any], Any]) -> Values:
@@ -100,8 +112,7 @@ def pairs(form: str, example: str, names: Collection[str], value: Callable[[str,
             raise refusal(name, "a mapping, like {{{!r}: {!r}}}".format(*example.split("=")), given)
         for key, text in given.items():
             if key not in names:
-                swapped = f"; our name comes first: {text}={key}" if isinstance(text, str) and text in names else ""
-                raise InputError(f"{name} cannot name {key!r}: it takes {', '.join(names)}{swapped}")
+                raise InputError(f"{name} cannot name {key!r}: it takes {', '.join(names)}{_advice(key, text, names)}")
         return {key: value(name, key, each) for key, each in given.items()}
 
     from_flag = partial(_pairs_from_flags, form, example)
@@ -118,20 +129,52 @@ def _column_names(name: str, given: Any) -> tuple[str, ...]:
 COLUMN_NAMES = Values(_column_names, argparse={"action": "extend", "nargs": "+", "metavar": "COLUMN"}, empty=())
 
 
-def path_text(name: str, given: object) -> str:
+def expression_text(name: str, given: object) -> str:
+    if isinstance(given, Real) and not isinstance(given, bool):
+        return repr(float(given))
+    if not isinstance(given, str) or not given.strip():
+        raise refusal(name, "an SQL expression, as text", given)
+    return given.strip()
+
+
+def path_text(name: str, given: object) -> GivenPath:
     """Return a path as it was typed: `Path` would drop a closing slash, which says that a folder is meant."""
     if not isinstance(given, str | os.PathLike) or not os.fspath(given) or "\0" in os.fspath(given):
         raise refusal(name, "a path", given if isinstance(given, str) else type(given).__name__)
     return given if isinstance(given, GivenPath) else GivenPath(str(os.fspath(given)))
 
 
-def table(role: str, *, frames: bool = True, recorded: Recorded = Recorded.NOWHERE) -> Values:
-    """Declare an input table: a path, which becomes text, or a frame, which stays as it is."""
+def _table_from_flag(name: str, text: str) -> object:
+    """Read a file that is typed with options of its own, as a config file has it: { path = "rates.csv", table = 2 }."""
+    if not _INLINE_TABLE.fullmatch(text):
+        return text
+    import tomllib
 
-    def check(name: str, given: object) -> object:
+    try:
+        return tomllib.loads(f"file = {text}")["file"]
+    except tomllib.TOMLDecodeError as error:
+        cause = str(error).partition(" (at ")[0]
+        raise InputError(f'{name} is no TOML table like {{ path = "rates.csv", table = 2 }}: {cause}') from None
+
+
+def table(role: str, *, frames: bool = True, recorded: Recorded = Recorded.NOWHERE, is_main: bool = False) -> Values:
+    """Declare an input table: a path, which becomes text, or a frame, which stays as it is.
+
+    Either may be given under the key "path" of a mapping, whose other keys are reading options for it alone.
+    """
+
+    def check_source(name: str, given: object) -> object:
         return given if frames and not isinstance(given, str | os.PathLike) else path_text(name, given)
 
-    return Values(check, argparse={"metavar": "FILE"}, recorded=recorded, reads=role)
+    def check(name: str, given: object) -> object:
+        if not isinstance(given, Mapping):
+            return check_source(name, given)
+        if given.get(PATH_KEY) is None:
+            raise InputError(f"{name} is a dict without the key {PATH_KEY!r}, which must hold a file or a frame")
+        options = {key: value for key, value in given.items() if key != PATH_KEY}
+        return FileWithOptions(check_source(name, given[PATH_KEY]), options)
+
+    return Values(check, _table_from_flag, {"metavar": "FILE"}, recorded=recorded, reads=role, is_main=is_main)
 
 
 def tables(role: str) -> Values:
@@ -139,10 +182,12 @@ def tables(role: str) -> Values:
     one = table(role)
 
     def check(name: str, given: object) -> object:
-        found = tuple(one.check(name, each) for each in (given if isinstance(given, list | tuple) else [given]))
-        return found if len(found) > 1 else next(iter(found), None)
+        return tuple(one.check(name, each) for each in (given if isinstance(given, list | tuple) else [given]))
 
-    return Values(check, argparse={"action": "append", "metavar": "FILE"}, reads=role)
+    def from_flags(name: str, texts: list[str]) -> object:
+        return [one.from_flag(name, text) for text in texts]
+
+    return Values(check, from_flags, {"action": "append", "metavar": "FILE"}, reads=role)
 
 
 def output(which: Output, metavar: str = "FILE") -> Values:

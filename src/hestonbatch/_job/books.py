@@ -109,6 +109,7 @@ class Books:
         job.stamp["market_fingerprint"] = market and market.fingerprint()
         if marks:
             job.stamp["marks_fingerprint"] = marks.fingerprint
+        options = options.for_the_main_input()
         self.parts = dataset.parts
         self.reader = Reader(options, market, greeks, job.options.chunk_rows, kind, marks)
         self.variants: list[Variant] = []
@@ -169,6 +170,10 @@ def _wanted_columns(options: InputOptions, kind: TableKind, by: Collection[str])
 
 
 def _check_same_inputs(plan: Plan, first: Plan) -> None:
+    outcomes, first_outcomes = plan.notes.statements, first.notes.statements
+    for name in outcomes.underived.keys() | first_outcomes.underived.keys():
+        if plan.is_derived(name) != first.is_derived(name):
+            raise InputError((first_outcomes if plan.is_derived(name) else outcomes).why_underived(name))
     differing = (plan.positions.keys() ^ first.positions.keys()) - {"contract", "asset_class"}
     if differing:
         name = min(differing)

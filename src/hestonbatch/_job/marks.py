@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pyarrow as pa
 
-from hestonbatch._book.book import Book, header_detection, open_book
+from hestonbatch._book.book import Book, open_book
 from hestonbatch._book.column_checks import DatesMovedByTheZone, MidnightsOfAnotherZone
 from hestonbatch._book.evidence import ColumnCheck, Evidence
 from hestonbatch._book.mark_rules import MARK_QUOTES
@@ -14,8 +14,6 @@ from hestonbatch._core.notes import Notes
 from hestonbatch._job.parts import Dataset, Part
 from hestonbatch._market.options import InputOptions, MarkOptions
 from hestonbatch._tables.dates import day_number
-from hestonbatch._tables.formats import open_source
-from hestonbatch._tables.headers import HeaderDetection
 from hestonbatch._tables.sources import SCAN_ROWS, reading
 
 _ZONE_CHECKS = (MidnightsOfAnotherZone, DatesMovedByTheZone)
@@ -51,9 +49,7 @@ def no_marks_warning(options: MarkOptions) -> str:
 
 
 def _open(part: Part, dataset: Dataset, options: InputOptions) -> Book:
-    detection = replace(header_detection(options, MARK_QUOTES), sheet_advice=HeaderDetection.sheet_advice)
-    source = open_source(part.location or dataset.frame, MARK_QUOTES.role, detection, options.encoding)
-    return open_book(source, options, None, partitions=part.partitions, kind=MARK_QUOTES)
+    return open_book(part.location or dataset.frame, options, None, partitions=part.partitions, kind=MARK_QUOTES)
 
 
 def _may_have_times(kind: pa.DataType | None) -> bool:
@@ -67,4 +63,5 @@ def _notes_of(book: Book, name: str) -> Notes:
         choices = [f"the marks are {bound['price'].header!r} in {name}"]
     else:
         choices = [f"the marks are the middles of {bound['bid'].header!r} and {bound['ask'].header!r} in {name}"]
-    return Notes(choices=choices, warnings=book.plan.notes.warnings, doubts=book.plan.notes.doubts)
+    notes = book.plan.notes
+    return Notes(choices=choices, warnings=notes.warnings, doubts=notes.doubts, statements=notes.statements)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from hestonbatch._core.doubts import Acceptance, DoubtKind
 from hestonbatch._core.spelling import similar_names
 from hestonbatch._declarations.option import Option, Options, Recorded, Values
-from hestonbatch._declarations.option_values import SWITCH, PathLike, one_of, output, refusal, whole
+from hestonbatch._declarations.option_values import SWITCH, PathLike, one_of, output, path_text, refusal, whole
 from hestonbatch._declarations.outputs import REPORT, SUMMARY
 from hestonbatch._errors import InputError
 
@@ -40,14 +40,26 @@ class DoubtOptions(Options):
         SWITCH, "stop the job at any doubt that is not accepted", default=False, recorded=Recorded.IN_SUMMARY
     )
     accept: Option[str | Iterable[str] | None, tuple[Acceptance, ...]] = Option(
-        Values(_acceptances, argparse={"action": "append", "metavar": "KIND[:COLUMN]"}, empty=()),
+        Values(_acceptances, argparse={"action": "append", "metavar": "KIND[:COLUMN]"}, empty=(), adds_up=True),
         "confirm the doubts of one kind, or only those about one column; each doubt says what to give",
         default=None,
         recorded=Recorded.IN_SUMMARY,
     )
 
 
-class JobOptions(DoubtOptions):
+class ConfigOptions(Options):
+    """`_library/config.py` reads the file first. The options keep its path, so that no output overwrites it."""
+
+    heading = "the job"
+
+    config: Option[PathLike | None, str | None] = Option(
+        Values(path_text, argparse={"metavar": "FILE"}, recorded=Recorded.IN_SUMMARY, reads="the config file"),
+        "a TOML file of settings, which the others given here override",
+        default=None,
+    )
+
+
+class JobOptions(DoubtOptions, ConfigOptions):
     heading = "the job"
 
     summary: Option[PathLike | None, str | None] = Option(output(SUMMARY), "write the summary as JSON", default=None)

@@ -30,6 +30,7 @@ from hestonbatch._job.options import JobOptions
 from hestonbatch._job.parts import Dataset, find_parts
 from hestonbatch._job.progress import Progress
 from hestonbatch._job.ray_engine import ray_engine
+from hestonbatch._job.statements import judge_statements
 from hestonbatch._job.summary import SUMMARY_FORMAT_VERSION, Inputs, ReportedDoubt, Summary, Timings
 from hestonbatch._pricing.engine import kernel_build
 from hestonbatch._pricing.settings import Settings
@@ -40,6 +41,7 @@ from hestonbatch._storage.outputs import OutputFile, OutputFolder, publish
 from hestonbatch._storage.staging import StagedFile
 from hestonbatch._storage.stopping import clean_up_before_signals
 from hestonbatch._storage.uploads import UploadedFile, UploadedFolder
+from hestonbatch._tables.options import TableOptions
 from hestonbatch._tables.parquet_output import ParquetOutput, stamp_of, stamped
 from hestonbatch._tables.text_output import TextOutput, is_text_name
 from hestonbatch._version import __version__
@@ -74,12 +76,13 @@ class Job:
         self.stack = stack
         """Whatever is entered here is closed before the outputs are cleared away."""
         self.notes = Notes()
-        self.stamp: dict[str, Any] = {"options": options.describe(Recorded.IN_OUTPUT)}
+        self.stamp: dict[str, Any] = {"options": options.for_the_main_input().describe(Recorded.IN_OUTPUT)}
         """What each parquet output records of how it was made."""
         self._stopwatch = _Stopwatch()
         self._teller = DoubtTeller(options)
         self._warnings_told = 0
         self._doubts_told = 0
+        self._has_judged_statements = False
         self._unjudged: dict[str, ColumnCheck] = {}
         kernel_build()  # a wrong choice of build is an error before anything is touched
 
@@ -131,6 +134,7 @@ class Job:
     @contextmanager
     def working(self, threads: int, weights: Sequence[int] | None = None) -> Iterator[Work]:
         """Start the engine, and show the progress over parts of these weights: by default, the source's files."""
+        self._judge_statements()
         self.tell()
         progress = Progress([part.size for part in self.dataset.parts] if weights is None else weights)
         starting = ray_engine(threads) if self.options.engine == "ray" else nullcontext(LocalEngine())
@@ -162,6 +166,7 @@ class Job:
             raise RuntimeError(f"{self.command} has not called judge, so some doubts would go untold")
         self.tell()
         notes = self.notes
+        filters = notes.statements.filter_totals()
         return {
             "format_version": SUMMARY_FORMAT_VERSION,
             "command": self.command,
@@ -169,7 +174,8 @@ class Job:
             "source": self.dataset.given,
             "output": self.destination and str(self.destination),
             "parts": len(self.dataset.parts),
-            "inputs": Inputs(notes.mapped, notes.joined, notes.defaults, notes.choices, notes.sources),
+            "inputs": Inputs(notes.mapped, notes.joined, notes.defaults, notes.choices, notes.sources, filters),
+            "rows_left_out": sum(count.left_out for count in filters if count.input in self._main_roles()),
             "warnings": notes.warnings + [doubt.message for doubt in self._teller.told],
             "doubts": list(map(ReportedDoubt.of, self._teller.told)),
             "accepted_doubts": list(map(ReportedDoubt.of, self._teller.accepted)),
@@ -185,6 +191,14 @@ class Job:
             self._files[REPORT].write_text(page())
         publish([self.folder, *self._files.values()])
         log.info("finished %s rows in %.1f s", f"{summary.rows:,}", summary.timings.seconds)
+
+    def _judge_statements(self) -> None:
+        if isinstance(self.options, TableOptions) and not self._has_judged_statements:
+            self._has_judged_statements = True
+            judge_statements(self.options, self.notes)
+
+    def _main_roles(self) -> list[str]:
+        return [own.role for own in self.options.main_files]
 
     def _find_dataset(self, name: str, *, besides: list[Location]) -> Dataset:
         """The job's other files are no parts of a dataset that they lie in. A result that lies in one is refused."""

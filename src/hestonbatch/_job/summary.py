@@ -2,10 +2,11 @@
 
 import json
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from hestonbatch._core.doubts import Doubt
+from hestonbatch._core.statements import FilterCount
 
 SUMMARY_FORMAT_VERSION = 1
 
@@ -58,6 +59,7 @@ class Inputs:
     defaults: dict[str, float]
     choices: list[str]
     sources: dict[str, list[str]]
+    filters: list[FilterCount] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,8 @@ class Summary:
     exit_code: int
     """0, or 3 if some of the result needs attention."""
     rows: int
+    rows_left_out: int = 0
+    """By `where`, from the main input. They are not among `rows`."""
     parts: int
     inputs: Inputs
     warnings: list[str]

@@ -135,7 +135,7 @@ def example_row(file: str, start: int, plan: Plan, prepared: Prepared, row: int,
     label = _label_column(plan)
     return Row(
         file=file,
-        row=start + row + 1,
+        row=prepared.row_number(start, row),
         label=None if label is None else cell_text(prepared.table.column(label), row),
         underlying=None if prepared.underlying is None else cell_text(prepared.underlying, row),
         message=message,

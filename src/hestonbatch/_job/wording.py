@@ -45,6 +45,7 @@ def describe_inputs(inputs: Inputs) -> list[tuple[str, str]]:
     for name, files in inputs.sources.items():
         by_file.setdefault(", or else ".join(files), []).append(name)
     facts = [
+        *(("Left out", str(count)) for count in inputs.filters),
         ("Columns", ", ".join(f"{ours} from {theirs!r}" for ours, theirs in inputs.mapped.items())),
         *(("Market", f"{', '.join(names)} from {files}") for files, names in by_file.items()),
         ("Assumed", ", ".join(f"{name} = {value:g}" for name, value in inputs.defaults.items())),

@@ -30,10 +30,10 @@ _FIXED_RATE_ROUNDING = 1e-6  # allows for 0.01 in single precision
 def load_market(options: InputOptions) -> Market | None:
     """Read the market files and the dividends, if there are any. Raises InputError for a fault of a whole table."""
     files = [
-        *_load_files(options.market_sources, "the market data", options),
-        *_load_files(options.spread_sources, "the spreads", options, required="vol_spread"),
+        *_load_files(options.for_each_input("market"), "the market data"),
+        *_load_files(options.spread_files, "the spreads", required="vol_spread"),
     ]
-    dividends = None if options.dividends is None else _load_dividends(options)
+    dividends = None if options.dividends is None else _load_dividends(options.for_input("dividends"))
     if not files and dividends is None:
         return None
 
@@ -49,15 +49,20 @@ def load_market(options: InputOptions) -> Market | None:
 
 
 def _load_files(
-    sources: Sequence[object], role: str, options: InputOptions, required: str | None = None
+    files: Sequence[tuple[object, InputOptions]], role: str, required: str | None = None
 ) -> Iterator[MarketFile]:
-    for number, source in enumerate(sources, 1):
-        yield _load_file(source, role if len(sources) == 1 else f"{role} ({number})", options, required)
+    for number, (source, options) in enumerate(files, 1):
+        yield _load_file(source, role if len(files) == 1 else f"{role} ({number})", options, required)
 
 
 def _load_file(source: object, role: str, options: InputOptions, required: str | None) -> MarketFile:
     spec = TableSpec(
-        role, MARKET_VOCABULARY, MAX_MARKET_ROWS, identifying=JOINABLE_INPUTS, disqualifying=("strike", "contract")
+        role,
+        MARKET_VOCABULARY,
+        MAX_MARKET_ROWS,
+        identifying=JOINABLE_INPUTS,
+        disqualifying=("strike", "contract"),
+        derivable=_MAPPABLE,
     )
     mapping = {ours: theirs for ours, theirs in options.columns.items() if ours in _MAPPABLE}
     table = SmallTable(source, spec, options, mapping, options.scales)
@@ -82,6 +87,7 @@ def _gathered_notes(tables: Sequence[MarketFile | Dividends]) -> Notes:
             pairs = ", ".join(f"{name}={header}" for name, header in table.notes.mapped.items())
             notes.choices.append(f"columns mapped in {where}: {pairs}")
         notes.choices += [f"in {where}, {choice}" for choice in table.notes.choices]
+        notes.statements.add(table.notes.statements)
         notes.warnings += table.notes.warnings
         notes.doubts += table.notes.doubts
     return notes

@@ -4,24 +4,29 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date, datetime
-from typing import Any
+from typing import Any, Self
 
 from hestonbatch._core.currency import Currency
 from hestonbatch._declarations.column import UNKNOWN_WORD, Column, Kind
 from hestonbatch._declarations.exchanges import EXCHANGES
 from hestonbatch._declarations.inputs import BOOK_INPUTS, DIVIDEND_COLUMNS, INPUTS, MARK, QUOTE_INPUTS
-from hestonbatch._declarations.option import Option, Recorded, Values
-from hestonbatch._declarations.option_values import SWITCH, one_of, pairs, refusal, table, tables
+from hestonbatch._declarations.option import Option, Reach, Recorded, Values
+from hestonbatch._declarations.option_values import SWITCH, expression_text, one_of, pairs, refusal, table, tables
+from hestonbatch._declarations.shocks import FX_RETURN, SHOCKS
 from hestonbatch._errors import InputError
 from hestonbatch._storage.options import StorageOptions
 from hestonbatch._tables import date_text, number_text
-from hestonbatch._tables.options import TextOptions
+from hestonbatch._tables.options import TableOptions, TextOptions
 from hestonbatch._tables.zones import in_zone
 
 YEAR_BASES = {"act/365": 365, "act/360": 360}
 
 _COLUMNS = INPUTS | DIVIDEND_COLUMNS | QUOTE_INPUTS | {MARK.name: MARK}
+_OF_SCENARIOS_ALONE = ("scenario", *SHOCKS, FX_RETURN)
+_NAMES = (*_COLUMNS, *_OF_SCENARIOS_ALONE)
+_NUMBERS = (*(name for name in _COLUMNS if _COLUMNS[name].kind.is_number), *SHOCKS, FX_RETURN)
 _OF_QUOTES_ALONE = ("bid", "ask", "price", "root")
+_SHARED_WITH_THE_MARKS = ("date_order", "decimal", "encoding", "time_zone", "day_count", "ignore")
 # Going through text gives plain, picklable values for pandas's and numpy's types too, and refuses NaT.
 _DATE = Values(
     lambda name, given: given.isoformat() if isinstance(given, date) else str(given), argparse={"metavar": "DATE"}
@@ -91,14 +96,15 @@ class ReadingOptions(TextOptions):
         return self.year_basis
 
 
-class ColumnOptions(ReadingOptions, StorageOptions):
+class ColumnOptions(ReadingOptions, TableOptions, StorageOptions):
     heading = "the inputs"
 
     columns: Option[Mapping[str, str] | None, Mapping[str, str]] = Option(
-        pairs("OURS=THEIRS", "strike=K", _COLUMNS, lambda option, ours, theirs: str(theirs)),
+        pairs("OURS=THEIRS", "strike=K", _NAMES, lambda option, ours, theirs: str(theirs)),
         "take an input from your column of another name",
         default=None,
         flag="--column",
+        reach=Reach.EVERY_FILE,
     )
 
 
@@ -134,23 +140,38 @@ class InputOptions(ColumnOptions):
         "a constant for an input; it overrides the book and the market data",
         default=None,
         flag="--set",
+        reach=Reach.EVERY_FILE,
     )
     scales: Option[Mapping[str, float | str] | None, Mapping[str, float]] = Option(
-        pairs("NAME=FACTOR", "strike=0.001", [name for name in _COLUMNS if _COLUMNS[name].kind.is_number], _factor),
+        pairs("NAME=FACTOR", "strike=0.001", _NUMBERS, _factor),
         "multiply an input as it is read, by a number or a fraction like 1/365",
         default=None,
         flag="--scale",
+        reach=Reach.EVERY_FILE,
+    )
+    derive: Option[Mapping[str, str] | None, Mapping[str, str]] = Option(
+        pairs(
+            "NAME=EXPRESSION",
+            "quantity=Bought - Sold",
+            _NAMES,
+            lambda option, name, text: expression_text(f"{option} {name}", text),
+        ),
+        "compute an input in SQL from a file's own columns, like 'quantity=Bought - Sold'",
+        default=None,
+        reach=Reach.EVERY_FILE,
     )
 
     @property
-    def market_sources(self) -> tuple[Any, ...]:
-        """The market files or frames, however many were given."""
-        return _each_of(self.market)
+    def derived(self) -> Mapping[str, str]:
+        """A file's own `columns` rule over a shared expression for the same input."""
+        own = self.own.values
+        mapped = own.get("columns", {}).keys() - own.get("derive", {}).keys()
+        return {name: text for name, text in self.derive.items() if name not in mapped}
 
     @property
-    def spread_sources(self) -> tuple[Any, ...]:
-        """The files or frames of spreads, which follow those. Only `BookOptions` has any."""
-        return ()
+    def spread_files(self) -> list[tuple[Any, Self]]:
+        """The files or frames of spreads, which follow the market's. Only `BookOptions` has any."""
+        return []
 
     @property
     def joins_marks(self) -> bool:
@@ -159,6 +180,10 @@ class InputOptions(ColumnOptions):
     def is_for_the_marks(self, name: str) -> bool:
         """Say whether an input's `--column` or `--scale` is meant for the quotes of `--marks`, as no book has it."""
         return self.joins_marks and name in _OF_QUOTES_ALONE
+
+    def is_for_another_table(self, name: str) -> bool:
+        """Say whether an input's `--column` or `--scale` is meant for the marks or the scenarios."""
+        return self.is_for_the_marks(name) or name in _OF_SCENARIOS_ALONE
 
     @property
     def base(self) -> Currency | None:
@@ -175,6 +200,9 @@ class InputOptions(ColumnOptions):
         return sorted({date.fromordinal(time.toordinal()) for time in times})
 
     def check_together(self) -> dict[str, Any]:
+        for own in self.main_files:
+            if "valuation_date" in own.values.get("constants", ()):
+                raise InputError(f"the valuation date is for the whole job, so {own.role} cannot have its own")
         constants = dict(self.constants)
         text = constants.pop("valuation_date", self.valuation_date)
         if self.valuation_date not in (None, text):
@@ -206,8 +234,8 @@ class BookOptions(InputOptions):
     )
 
     @property
-    def spread_sources(self) -> tuple[Any, ...]:
-        return _each_of(self.spreads)
+    def spread_files(self) -> list[tuple[Any, Self]]:
+        return self.for_each_input("spreads")
 
 
 class MarkOptions(BookOptions):
@@ -227,23 +255,14 @@ class MarkOptions(BookOptions):
 
     def for_the_marks(self) -> InputOptions:
         """Return the options for reading the quotes. They leave out all that describes the book alone."""
-        return InputOptions(
-            columns={name: header for name, header in self.columns.items() if self.is_for_the_marks(name)},
-            scales={name: factor for name, factor in self.scales.items() if self.is_for_the_marks(name)},
-            date_order=self.date_order,
-            decimal=self.decimal,
-            encoding=self.encoding,
-            time_zone=self.time_zone,
-            day_count=self.day_count,
-        )
+        shared: dict[str, Any] = {
+            keyword: {name: value for name, value in vars(self)[keyword].items() if self.is_for_the_marks(name)}
+            for keyword in ("columns", "scales", "derive")
+        }
+        shared |= {keyword: vars(self)[keyword] for keyword in _SHARED_WITH_THE_MARKS}
+        return InputOptions(**shared).for_file(self.for_input("marks").own)
 
     def check_together(self) -> dict[str, Any]:
         if self.joins_marks and MARK.name in self.columns:
             raise InputError("the marks are given twice: by --marks, and by --column mark=NAME")
         return super().check_together()
-
-
-def _each_of(given: Any) -> tuple[Any, ...]:
-    if given is None:
-        return ()
-    return given if isinstance(given, tuple) else (given,)

@@ -34,5 +34,5 @@ class StorageOptions(Options):
             return GivenPath(given.whole, self.filesystem) if isinstance(given, GivenPath) else given
 
         return super().check_together() | {
-            name: placed(vars(self)[name]) for name, x in self.declared().items() if x.values.reads or x.values.writes
+            name: placed(vars(self)[name]) for name, x in self.declared().items() if x.values.is_a_path
         }

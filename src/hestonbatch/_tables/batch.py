@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hestonbatch._core.arrays import Mask
+from hestonbatch._core.arrays import Indices, Mask
 from hestonbatch._core.faults import Fault, Faults, Reason
 from hestonbatch._tables import arrow
 
@@ -18,26 +18,36 @@ class Batch:
     cells: pa.RecordBatch
     malformed: pa.Array | None = None
     """For a text file: what is wrong with each row's line, such as a cell too many, or null for a sound line."""
+    file_rows: Indices | None = None
+    """Where a filter has left rows out: the index that each row has in the whole table."""
 
     @staticmethod
     def joined(batches: Sequence["Batch"]) -> "Batch":
         """Join batches of one source."""
-        cells = pa.concat_batches([batch.cells for batch in batches])
-        if batches[0].malformed is None:
-            return Batch(cells)
-        return Batch(cells, pa.concat_arrays([batch.malformed for batch in batches]))
+        first = batches[0]
+        return Batch(
+            pa.concat_batches([batch.cells for batch in batches]),
+            None if first.malformed is None else pa.concat_arrays([batch.malformed for batch in batches]),
+            None if first.file_rows is None else np.concatenate([batch.rows_in_file(0) for batch in batches]),
+        )
 
     def __len__(self) -> int:
         return len(self.cells)
 
+    def rows_in_file(self, start: int) -> Indices:
+        """Return each row's index in the whole table. `start` is the number of rows that were read before these."""
+        return np.arange(start, start + len(self)) if self.file_rows is None else self.file_rows
+
     def slice(self, start: int, length: int) -> "Batch":
         malformed = None if self.malformed is None else self.malformed.slice(start, length)
-        return Batch(self.cells.slice(start, length), malformed)
+        file_rows = None if self.file_rows is None else self.file_rows[start : start + length]
+        return Batch(self.cells.slice(start, length), malformed, file_rows)
 
     def filter(self, is_kept: Mask) -> "Batch":
         flags = arrow.from_mask(is_kept)
         malformed = None if self.malformed is None else self.malformed.filter(flags)
-        return Batch(self.cells.filter(flags), malformed)
+        file_rows = None if self.file_rows is None else self.file_rows[is_kept]
+        return Batch(self.cells.filter(flags), malformed, file_rows)
 
     def faults(self) -> Faults:
         """Return new faults for these rows, with one for each malformed line."""
@@ -57,7 +67,7 @@ class Batch:
     def __reduce__(self) -> tuple[Any, ...]:
         # Pickling a slice would copy the whole batch that it was cut from. Arrow's own format holds just its rows.
         malformed = None if self.malformed is None else _packed(pa.record_batch([self.malformed], ["malformed"]))
-        return _unpickled, (_packed(self.cells), malformed)
+        return _unpickled, (_packed(self.cells), malformed, self.file_rows)
 
 
 def _packed(batch: pa.RecordBatch) -> pa.Buffer:
@@ -67,8 +77,8 @@ def _packed(batch: pa.RecordBatch) -> pa.Buffer:
     return sink.getvalue()
 
 
-def _unpickled(cells: pa.Buffer, malformed: pa.Buffer | None) -> Batch:
+def _unpickled(cells: pa.Buffer, malformed: pa.Buffer | None, file_rows: Indices | None) -> Batch:
     def unpacked(buffer: pa.Buffer) -> pa.RecordBatch:
         return pa.ipc.open_stream(buffer).read_next_batch()
 
-    return Batch(unpacked(cells), None if malformed is None else unpacked(malformed).column(0))
+    return Batch(unpacked(cells), None if malformed is None else unpacked(malformed).column(0), file_rows)

@@ -24,8 +24,17 @@ from hestonbatch._tables.content import Content
 from hestonbatch._tables.headers import HeaderDetection
 from hestonbatch._tables.other_tables import check_one_table, skipped_table, title_cells
 from hestonbatch._tables.sources import SUPPORTED, Source
+from hestonbatch._tables.table_spans import chosen_table, find_tables, lines_between
 from hestonbatch._tables.text_file import MAX_LINE_BYTES, TextFile, count_lines
-from hestonbatch._tables.text_layout import MAX_TITLE_LINES, SAMPLE_ROWS, find_layout, split_lines
+from hestonbatch._tables.text_layout import (
+    MAX_TITLE_LINES,
+    SAMPLE_ROWS,
+    TextLayout,
+    find_delimiter,
+    find_layout,
+    layout_below,
+    split_lines,
+)
 
 _LONGEST_QUOTED_LINE = 300
 _MARKUP = re.compile(r'\s*(?:(?P<JSON>\{\s*"|\[\s*[\[{\]])|(?P<XML>\<[?!]|\<html|\<table))', re.IGNORECASE)
@@ -48,15 +57,42 @@ class Delimited(Source):
             raise InputError(f"{self.name} is {'JSON' if markup['JSON'] else 'XML or HTML'}; {SUPPORTED}")
         try:
             lines = split_lines(head, MAX_TITLE_LINES + SAMPLE_ROWS)
-            self._layout = find_layout(self.name, lines, detection.known)
-            check_one_table(self.name, self._layout, lines, self._file.blocks(), detection)
-            self.titles = title_cells(self._layout, lines)
-            if doubt := skipped_table(self.name, self._layout, lines):
-                self.doubts = (doubt,)
+            self._last_line: int | None = None
+            if detection.table:
+                self._layout = self._layout_of_the_chosen_table(lines, detection)
+            else:
+                self._layout = self._layout_of_the_only_table(lines, detection)
         except csv.Error as error:
             raise InputError(f"{self.name}: the first lines cannot be read as CSV ({error}); {SUPPORTED}") from None
         self.delimiter = self._layout.delimiter
         self.schema = pa.schema([(name, pa.string()) for name in self._layout.names])
+
+    def _layout_of_the_only_table(self, head: list[str], detection: HeaderDetection) -> TextLayout:
+        layout = find_layout(self.name, head, detection.known)
+        check_one_table(self._file, layout, head, detection)
+        self.titles = title_cells(head[: layout.header_line - 1], layout.delimiter)
+        if doubt := skipped_table(self.name, layout, head, detection):
+            self.doubts = (doubt,)
+        return layout
+
+    def _layout_of_the_chosen_table(self, head: list[str], detection: HeaderDetection) -> TextLayout:
+        delimiter = find_delimiter(self.name, head, detection.known)
+        tables = find_tables(self._file.blocks(), delimiter, detection)
+        if detection.table == 1 and not tables:  # it has one column, or no rows
+            return self._layout_of_the_only_table(head, detection)
+        table = chosen_table(self.name, tables, detection)
+        self._last_line = table.last_line
+        extent = f"to line {table.last_line}" if table.last_line else "to the end"
+        self.choices = (f"table {table.number} of {len(tables)} is read, from {table}, {extent}",)
+
+        end_of_the_one_above = tables[table.number - 2].last_line if table.number > 1 else 0
+        self.titles = title_cells(self._first_lines((end_of_the_one_above or 0) + 1, table.header_line - 1), delimiter)
+        lines = self._first_lines(table.header_line, table.last_line)
+        return layout_below(lines, table.header_line, delimiter, detection.known)
+
+    def _first_lines(self, first: int, last: int | None) -> list[str]:
+        blocks = islice(lines_between(self._file.blocks(), first, last), 2)
+        return split_lines(b"".join(blocks).decode(), MAX_TITLE_LINES + SAMPLE_ROWS)
 
     def _read(self, chunk_rows: int, names: Sequence[str] | None) -> Iterator[Batch]:
         _allow_long_cells()
@@ -69,7 +105,7 @@ class Delimited(Source):
     def _parsed_blocks(self) -> Iterator[Batch]:
         line = 1 + self._layout.lines_before_rows
         unfinished = b""  # the lines of a row whose quote was still open at the end of the last block
-        for block in self._blocks_below_header():
+        for block in lines_between(self._file.blocks(), line, self._last_line):
             block = unfinished + block
             batch = self._parse_regular(block)
             if batch is None:
@@ -85,16 +121,6 @@ class Delimited(Source):
             yield batch
         if unfinished:
             raise self._open_quote(line)
-
-    def _blocks_below_header(self) -> Iterator[bytes]:
-        lines_to_skip = self._layout.lines_before_rows
-        for block in self._file.blocks():
-            if lines_to_skip:
-                skipped = block.splitlines(keepends=True)[:lines_to_skip]
-                lines_to_skip -= len(skipped)
-                block = block[sum(map(len, skipped)) :]
-            if block:
-                yield block
 
     def _parse_regular(self, block: bytes) -> Batch | None:
         """Let Arrow parse a block. Return None unless each line is one complete row."""

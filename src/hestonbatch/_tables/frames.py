@@ -79,7 +79,7 @@ def _pandas_array(column: Any) -> pa.Array | pa.ChunkedArray:
     if column.dtype != object or sys.modules["pandas"].api.types.infer_dtype(column) not in _AS_TEXT:
         try:
             return pa.array(column, from_pandas=True)
-        except (pa.ArrowException, OverflowError):  # such as numbers among text
+        except (pa.ArrowException, OverflowError, TypeError, ValueError):  # such as numbers among text
             pass
     filled = column.notna().to_numpy()
     return arrow.from_texts(map(unmistakable, column[filled]), filled)

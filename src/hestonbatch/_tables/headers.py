@@ -3,13 +3,14 @@
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from hestonbatch._core.spelling import similar_names
 from hestonbatch._core.text import flag_text, listing
 from hestonbatch._declarations.column import Column, Kind, Vocabulary
 from hestonbatch._errors import InputError
+from hestonbatch._tables.options import TableOptions
 
 # An alias of one or two letters resembles too many headers to suggest any of them.
 _SHORTEST_COMPARED_NAME = 3
@@ -37,6 +38,13 @@ def headers_of(vocabulary: Vocabulary, mapping: Mapping[str, str], names: Collec
     return frozenset(map(normalise_header, spellings))
 
 
+def positions_named(headers: Sequence[str], name: str) -> list[int]:
+    """Return the columns with exactly this header, or else those with the same normalised one."""
+    exact = [position for position, header in enumerate(headers) if header == name]
+    spelling = normalise_header(name)
+    return exact or [position for position, header in enumerate(headers) if normalise_header(header) == spelling]
+
+
 def words_of(header: str) -> set[str]:
     """Return the words of a header such as netQty, Net_Qty or "net qty 2"."""
     return {word.casefold() for word in re.findall(r"[A-Z]+(?![a-z])|[^\W\d_][^\W\d_A-Z]*", header)}
@@ -57,6 +65,20 @@ class HeaderDetection:
     sheet: str | None = None
     """This is the sheet, or the file in a zip archive, that the user has chosen."""
     sheet_advice: str = "save the one that you want as a file of its own"
+    table: int | None = None
+    """This is the table that the user has chosen among those of a text file or a sheet, counted from 1."""
+    advise: Callable[..., str] = TableOptions().advice
+    """This returns what to type to give options, by keyword, to this file."""
+
+    def with_options(self, options: TableOptions) -> "HeaderDetection":
+        """Return the rules with the user's choice of a sheet and a table."""
+        return replace(
+            self,
+            sheet=options.sheet,
+            sheet_advice=f"choose one with {options.advice(sheet='NAME')}",
+            table=options.table,
+            advise=options.advice,
+        )
 
     def is_header(self, names: set[str]) -> bool:
         """Say whether a line with these cells heads the wanted table."""
@@ -78,10 +100,14 @@ class Headers:
         mapping: Mapping[str, str],
         fits: Callable[[Column, int], bool] = lambda column, position: True,
         index_columns: Collection[int] = (),
+        *,
+        derived: Mapping[str, int] | None = None,
+        ignored: Collection[int] = (),
     ) -> None:
         """`fits` says whether the values at a position could be those of an input.
 
-        The `index_columns` come from a pandas index, and give an input only where no other column does.
+        The `index_columns` come from a pandas index, and give an input only where no other column does. A
+        `derived` column counts as mapped to its input. An `ignored` one is no input, unless the mapping names it.
         """
         self.source = source
         self.names = names
@@ -96,11 +122,15 @@ class Headers:
         """These are the columns that the user's mapping names, by input."""
         self.offered: dict[str, list[int]] = {}
         """These columns have no header, and give an input only if no other does."""
-        self._claimed: set[int] = set()
+        self.ignored = frozenset(ignored)
+        self._claimed = set(ignored)
         for ours, theirs in mapping.items():
-            if ours in vocabulary and (positions := self._named(theirs)):
+            if ours in vocabulary and (positions := positions_named(names, theirs)):
                 self.mapped[ours] = positions
                 self._claimed.update(positions)
+        for ours, position in (derived or {}).items():
+            self.mapped[ours] = [position]
+            self._claimed.add(position)
 
     def candidates(self, ours: str) -> list[int]:
         """Return the columns that the user has mapped to an input, or else those with its name or an alias."""
@@ -194,11 +224,6 @@ class Headers:
         if "day" in normalise_header(theirs):  # as years, 91 days would be read without complaint
             ours = self.vocabulary[ours].in_days or ours
         return flag_text("--column", ours, theirs)
-
-    def _named(self, theirs: str) -> list[int]:
-        """Return the columns with exactly this header, or else those with the same normalised one."""
-        exact = [position for position, name in enumerate(self.names) if name == theirs]
-        return exact or self._positions.get(normalise_header(theirs), [])
 
     def _under_own_names(self, column: Column) -> list[int]:
         found = self._spelled((column.name, *column.aliases))

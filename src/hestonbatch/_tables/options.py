@@ -1,9 +1,11 @@
-"""How the text of any table is read. Importing this is cheap."""
+"""How any table is read. Importing this is cheap."""
 
 import codecs
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
-from hestonbatch._declarations.option import Option, Options, Values
-from hestonbatch._declarations.option_values import one_of
+from hestonbatch._declarations.option import Option, Options, Reach, Values
+from hestonbatch._declarations.option_values import COLUMN_NAMES, expression_text, one_of, whole
 from hestonbatch._errors import InputError
 from hestonbatch._tables.date_text import DAY_FIRST, MONTH_FIRST
 from hestonbatch._tables.number_text import COMMA, POINT
@@ -30,29 +32,62 @@ class TextOptions(Options):
         one_of((DAY_FIRST, MONTH_FIRST)),
         "whether dates like 03/04/2027 begin with the day or the month; needed only if their column does not show it",
         default=None,
+        reach=Reach.EVERY_FILE,
     )
     decimal: Option[str | None, str | None] = Option(
         one_of((POINT, COMMA)),
         "the decimal mark of numbers like 1,250; needed only if their table does not show it",
         default=None,
+        reach=Reach.EVERY_FILE,
     )
     encoding: Option[str | None, str | None] = Option(
         Values(_encoding, argparse={"metavar": "NAME"}),
         "the encoding of text files that are in neither Unicode nor Windows-1252",
         default=None,
+        reach=Reach.EVERY_FILE,
     )
     time_zone: Option[str | None, str | None] = Option(
         Values(_zone, argparse={"metavar": "ZONE"}),
         "the time zone in which the date of a timestamp is taken; timestamps without a zone are assumed to be in it",
         default=None,
+        reach=Reach.EVERY_FILE,
     )
     sheet: Option[str | None, str | None] = Option(
         Values(lambda name, given: str(given), argparse={"metavar": "NAME"}),
         "which sheet of a workbook, or which file in a zip archive, to read; needed only if several could be the table",
         default=None,
+        reach=Reach.MAIN_FILE,
     )
 
     @property
     def days_per_year(self) -> int:
         """Return the days that make a year, for durations in a column of years. A subclass gives the convention."""
         raise NotImplementedError
+
+
+class TableOptions(TextOptions):
+    heading = "saying what a file means"
+
+    table: Option[int | None, int | None] = Option(
+        whole(1),
+        "which of several tables in a text file or a sheet to read, counted from 1",
+        default=None,
+        reach=Reach.MAIN_FILE,
+    )
+    where: Option[str | None, str | None] = Option(
+        Values(expression_text, argparse={"metavar": "CONDITION"}),
+        "keep only the rows for which an SQL condition on the file's own headers holds, like \"Level = 'SUMMARY'\"",
+        default=None,
+        reach=Reach.MAIN_FILE,
+    )
+    ignore: Option[str | Iterable[str] | None, tuple[str, ...]] = Option(
+        replace(COLUMN_NAMES, argparse={"action": "append", "metavar": "COLUMN"}, adds_up=True),
+        "never read this column as an input; it may be repeated",
+        default=None,
+        reach=Reach.EVERY_FILE,
+    )
+
+    @property
+    def derived(self) -> Mapping[str, str]:
+        """Return the expression of each input that is derived. A subclass that knows the inputs' names gives them."""
+        return {}

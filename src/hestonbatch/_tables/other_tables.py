@@ -1,64 +1,59 @@
 """Noticing that a text file holds more tables than one, as a report that was saved as CSV often does."""
 
-import csv
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 
 from hestonbatch._core.doubts import Doubt, DoubtKind
-from hestonbatch._declarations.column import Kind
 from hestonbatch._errors import InputError
-from hestonbatch._tables import number_text
 from hestonbatch._tables.headers import HeaderDetection, normalise_header
-from hestonbatch._tables.text_file import count_lines
-from hestonbatch._tables.text_layout import TextLayout, normalised_names
+from hestonbatch._tables.table_spans import FEWEST_COLUMNS_OF_A_TABLE, describe_choices, find_tables
+from hestonbatch._tables.text_file import TextFile, count_lines
+from hestonbatch._tables.text_layout import TextLayout, cells_of, is_number, normalised_names
 
 _LINE_WITHOUT_DIGITS = re.compile(rb"\n([^1-9\n]{3,4000})(?=\n)")
 # A file with more such lines is a table without numbers, and the search would cost too much.
 _MOST_LINES_WITHOUT_DIGITS = 100_000
-# Lines of two cells above a header are mostly labels with their values, such as "Account, 12".
-_FEWEST_COLUMNS_OF_A_TABLE = 3
 _MOST_LISTED_LINES = 20
 
 
-def check_one_table(
-    name: str, layout: TextLayout, head: list[str], blocks: Iterable[bytes], detection: HeaderDetection
-) -> None:
+def check_one_table(file: TextFile, layout: TextLayout, head: list[str], detection: HeaderDetection) -> None:
     """Raise InputError if a line other than the header, or a repeat of it where files were joined, heads a table."""
-    lines = dict(enumerate(head, 1)) | dict(_lines_without_digits(blocks))
+    lines = dict(enumerate(head, 1)) | dict(_lines_without_digits(file.blocks()))
     starts = [layout.header_line]
     for number, line in lines.items():
         if layout.header_line <= number <= layout.lines_before_rows:
             continue
-        cells = _cells(line, layout.delimiter)
+        cells = cells_of(line, layout.delimiter)
         names = normalised_names(cells)
-        is_header = detection.is_header(set(names)) and not any(map(_is_number, cells))
+        is_header = detection.is_header(set(names)) and not any(map(is_number, cells))
         if is_header and not _repeats_the_header(layout, lines, number, names):
             starts.append(number)
     if len(starts) > 1:
         shown = ", ".join(f"line {number}" for number in sorted(starts)[:_MOST_LISTED_LINES])
-        raise InputError(
-            f"{name} holds {len(starts)} tables, which begin at {shown}; save the one that you want, with its header, "
-            "as a file of its own"
-        )
+        tables = find_tables(file.blocks(), layout.delimiter, detection)
+        choices = describe_choices((x for x in tables if x.is_wanted or x.header_line in starts), detection)
+        raise InputError(f"{file.name} holds {len(starts)} tables, which begin at {shown}; choose one with {choices}")
 
 
-def skipped_table(name: str, layout: TextLayout, head: list[str]) -> Doubt | None:
+def skipped_table(name: str, layout: TextLayout, head: list[str], detection: HeaderDetection) -> Doubt | None:
     """Return a doubt if a table stands above the header. It names no inputs, and so is skipped like a title."""
     rows = [_filled_cells(line, layout.delimiter) for line in head[: layout.header_line - 1]]
     for number, (names, values) in enumerate(pairwise(rows), 1):
-        is_wide_enough = len(names) >= len(values) >= _FEWEST_COLUMNS_OF_A_TABLE
-        if is_wide_enough and not any(map(_is_number, names)) and any(map(_is_number, values)):
+        is_wide_enough = len(names) >= len(values) >= FEWEST_COLUMNS_OF_A_TABLE
+        if is_wide_enough and not any(map(is_number, names)) and any(map(is_number, values)):
             evidence = (
                 f"{name} has another table at line {number}, which is left out; line {layout.header_line} is the header"
             )
-            return Doubt(DoubtKind.OTHER_TABLE, None, evidence, "If its rows matter, save it as a file of its own")
+            tables = find_tables(["".join(head).encode()], layout.delimiter, detection)
+            choices = describe_choices(tables, detection)
+            return Doubt(DoubtKind.OTHER_TABLE, None, evidence, f"Say which is meant, with {choices}")
     return None
 
 
-def title_cells(layout: TextLayout, head: list[str]) -> tuple[str, ...]:
-    """Return the filled cells of the lines above the header."""
-    return tuple(cell for line in head[: layout.header_line - 1] for cell in _filled_cells(line, layout.delimiter))
+def title_cells(lines: list[str], delimiter: str) -> tuple[str, ...]:
+    """Return the filled cells of the lines above a header."""
+    return tuple(cell for line in lines for cell in _filled_cells(line, delimiter))
 
 
 def _repeats_the_header(layout: TextLayout, lines: Mapping[int, str], number: int, names: list[str]) -> bool:
@@ -98,13 +93,5 @@ def _title_above(lines: Mapping[int, str], header_line: int, delimiter: str) -> 
     return "".join(filter(str.isalpha, cells[0]))
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    return next(csv.reader([" ".join(line.splitlines())], delimiter=delimiter, skipinitialspace=True), [])
-
-
 def _filled_cells(line: str, delimiter: str) -> list[str]:
-    return [cell for cell in _cells(line, delimiter) if cell.strip()]
-
-
-def _is_number(text: str) -> bool:
-    return bool(number_text.readings(text, Kind.MONEY))
+    return [cell for cell in cells_of(line, delimiter) if cell.strip()]

@@ -1,6 +1,7 @@
 """Small tables that are read whole, such as lookup tables: from any format or frame, under any known names."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -10,14 +11,24 @@ import pyarrow.compute as pc
 from hestonbatch._core.arrays import Floats, Indices, Mask
 from hestonbatch._core.faults import Faults
 from hestonbatch._core.notes import Notes
-from hestonbatch._core.text import tidy
+from hestonbatch._core.text import listing, tidy
 from hestonbatch._declarations.column import Column, Kind, Vocabulary
 from hestonbatch._errors import InputError
-from hestonbatch._tables import arrow
+from hestonbatch._tables import arrow, statements
+from hestonbatch._tables.batch import Batch
 from hestonbatch._tables.dates import Timestamps
+from hestonbatch._tables.expressions import Scope
+from hestonbatch._tables.filtering import Filtered
 from hestonbatch._tables.formats import open_source
-from hestonbatch._tables.headers import HeaderDetection, Headers, headers_of, known_headers, normalise_header
-from hestonbatch._tables.options import TextOptions
+from hestonbatch._tables.headers import (
+    HeaderDetection,
+    Headers,
+    headers_of,
+    known_headers,
+    normalise_header,
+    positions_named,
+)
+from hestonbatch._tables.options import TableOptions
 from hestonbatch._tables.readers import BoundColumn, Readers, check_type, make_readers
 from hestonbatch._tables.similarity import fits
 from hestonbatch._tables.sources import HEAD_ROWS, SCAN_ROWS, Source, reading
@@ -49,13 +60,15 @@ class TableSpec(NamedTuple):
     """Its header has one of these inputs."""
     disqualifying: Collection[str] = ()
     """A header with one of these inputs belongs to another sort of table."""
+    derivable: Collection[str] | None = None
+    """An expression can give only these inputs, if not all."""
 
-    def header_detection(self, mapping: Mapping[str, str]) -> HeaderDetection:
+    def header_detection(self, mapping: Mapping[str, str], options: TableOptions) -> HeaderDetection:
         return HeaderDetection(
-            known=known_headers(self.vocabulary, mapping),
+            known=known_headers(self.vocabulary, mapping) | statements.stated_headers(options),
             identifying=headers_of(self.vocabulary, mapping, self.identifying),
             disqualifying=headers_of(self.vocabulary, mapping, self.disqualifying),
-        )
+        ).with_options(options)
 
 
 class Numbers(NamedTuple):
@@ -85,17 +98,42 @@ def _without_long_remarks(cells: pa.RecordBatch, known: frozenset[str]) -> pa.Re
     return cells
 
 
-def _read_whole(source: Source, spec: TableSpec, known: frozenset[str]) -> list[pa.RecordBatch]:
+def _read_whole(source: Source, spec: TableSpec, known: frozenset[str]) -> list[Batch]:
     batches = []
     rows = 0
     for batch in source.batches(SCAN_ROWS):
-        batches.append(_without_long_remarks(batch.cells, known))
+        batches.append(replace(batch, cells=_without_long_remarks(batch.cells, known)))
         rows += len(batch)
         if max(rows, source.rows or 0) > spec.max_rows:
             raise InputError(f"{source.name} has more than {spec.max_rows:,} rows, the limit for {spec.role}")
         if malformed := batch.faults():
             raise InputError(f"{source.name}: {malformed.at(malformed.first_row()).message}")
     return batches
+
+
+def _restated(
+    source: Source, spec: TableSpec, mapping: Mapping[str, str], options: TableOptions, notes: Notes
+) -> Source:
+    """Return a table with its derived and constant inputs, and without the columns that can then be no input.
+
+    A wide table takes every column for data. So what is ignored, replaced or only an operand is dropped altogether.
+    """
+    headers = source.schema.names
+    scope = Scope(source, headers, {})
+    vocabulary = {name: spec.vocabulary[name] for name in spec.derivable or spec.vocabulary}
+    derived = {name: x for name in options.derived if (x := statements.derive(name, vocabulary, scope, options, notes))}
+    for name, value in options.own.values.get("constants", {}).items():
+        derived[name] = statements.constant(name, value, vocabulary, scope, options, notes)
+
+    known = known_headers(spec.vocabulary, mapping)
+    named = {position for theirs in mapping.values() for position in positions_named(headers, theirs)}
+    operands = {position for expression in derived.values() for position in expression.positions}
+    dropped = statements.ignored_positions(source.name, headers, options, notes) - named
+    dropped |= {position for position in operands if normalise_header(headers[position]) not in known}
+    as_given = Headers(source.name, headers, spec.vocabulary, mapping)
+    for name in derived:
+        dropped.update(as_given.candidates(name))
+    return statements.Restated(source, dropped, derived) if dropped or derived else source
 
 
 class SmallTable:
@@ -105,28 +143,60 @@ class SmallTable:
         self,
         source: Any,
         spec: TableSpec,
-        options: TextOptions,
+        options: TableOptions,
         mapping: Mapping[str, str],
         scales: Mapping[str, float],
     ) -> None:
-        detection = spec.header_detection(mapping)
+        """`options` are those for this file. Its own columns and scales rule over the shared ones that are given."""
+        own_mapping = options.own.values.get("columns", {})
+        mapping = {**mapping, **own_mapping}
+        detection = spec.header_detection(mapping, options)
         opened = open_source(source, spec.role, detection, options.encoding)
-        width = len(opened.schema)
         self.name = opened.name
+        self.notes = opened.notes()
+        kept = statements.filtered(Scope(opened, opened.schema.names, {}), options, self.notes)
+        self._source = _restated(kept, spec, mapping, options, self.notes)
+        width = len(self._source.schema)
         self.headers = Headers(
             self.name,
-            opened.schema.names,
+            self._source.schema.names,
             spec.vocabulary,
             mapping,
             fits=lambda column, position: fits(column, self.head(position)),
-            index_columns=range(width - opened.index_columns, width),
+            index_columns=range(width - self._source.index_columns, width),
         )
-        self.notes = Notes(warnings=list(opened.warnings), doubts=list(opened.doubts))
-        self._source = opened
         self._options = options
-        self._scales = scales
-        self._batches = _read_whole(opened, spec, detection.known)
-        self.rows = sum(map(len, self._batches))
+        self._scales = {**scales, **options.own.values.get("scales", {})}
+        self._check_own_names(own_mapping, opened.schema.names)
+
+        batches = _read_whole(self._source, spec, detection.known)
+        self._batches = [batch.cells for batch in batches]
+        self.rows = sum(map(len, batches))
+        self._file_rows = None
+        if isinstance(kept, Filtered):
+            kept.note_what_is_left_out(self.notes)
+            self._file_rows = np.concatenate([batch.rows_in_file(0) for batch in batches] or [np.empty(0, np.intp)])
+
+    def advice(self, **options: Any) -> str:
+        """Return the flag that gives some reading options to this file alone, ready to paste."""
+        return self._options.advice(**options)
+
+    def row_number(self, row: int) -> int:
+        """Return the number of a row in the file, from 1 and without the header, whatever a filter has left out."""
+        return 1 + (row if self._file_rows is None else int(self._file_rows[row]))
+
+    def _check_own_names(self, mapping: Mapping[str, str], headers: Sequence[str]) -> None:
+        """What is given to this file alone can be meant for no other, so it must fit."""
+        own = self._options.own
+        for name in (*mapping, *own.values.get("scales", ())):
+            if name not in self.headers.vocabulary:
+                raise InputError(f"{self.name}: {name} is no input of {own.role}")
+        for ours, theirs in mapping.items():
+            if not positions_named(headers, theirs):
+                raise InputError(
+                    f"{self.name}: there is no column {theirs!r} to read as {ours}. "
+                    f"The columns found are {listing(headers)}"
+                )
 
     def find(self, name: str, *, fallback: bool = False) -> BoundColumn | None:
         """Return one of our columns, if the table has it. With `fallback`, its fallback aliases are tried too."""

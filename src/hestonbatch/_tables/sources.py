@@ -11,6 +11,7 @@ from types import MappingProxyType
 import pyarrow as pa
 
 from hestonbatch._core.doubts import Doubt
+from hestonbatch._core.notes import Notes
 from hestonbatch._errors import InputError
 from hestonbatch._tables import arrow
 from hestonbatch._tables.batch import Batch
@@ -35,6 +36,7 @@ class Source(ABC):
     progress = 0.0
     """This share of the table has been read."""
     _head: list[pa.RecordBatch] | None = None
+    choices: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     doubts: tuple[Doubt, ...] = ()
     titles: tuple[str, ...] = ()
@@ -52,16 +54,13 @@ class Source(ABC):
     delimiter: str | None = None
     """This is set for a text file or a sheet, all of whose columns are text."""
 
-    def batches(self, chunk_rows: int) -> Iterator[Batch]:
-        """Yield all the rows, 1 to `chunk_rows` at a time."""
-        return self._batches(chunk_rows, None)
-
     def scan(self, names: Sequence[str], chunk_rows: int = SCAN_ROWS) -> Iterator[pa.RecordBatch]:
         """Look ahead at some columns. The cells of a malformed line are null here, so that they settle nothing."""
-        for batch in self._batches(chunk_rows, names):
+        for batch in self.batches(chunk_rows, names):
             yield pa.RecordBatch.from_arrays(list(map(batch.trusted, batch.cells.columns)), batch.cells.schema.names)
 
-    def _batches(self, chunk_rows: int, names: Sequence[str] | None) -> Iterator[Batch]:
+    def batches(self, chunk_rows: int, names: Sequence[str] | None = None) -> Iterator[Batch]:
+        """Yield all the rows, 1 to `chunk_rows` at a time, with all the columns or with those that are named."""
         total = self.rows
         done = 0
         self.progress = 0.0
@@ -78,6 +77,10 @@ class Source(ABC):
             raise InputError(f"{self.name} is damaged or has changed: {done:,} rows were read, not {total:,}")
         self.progress = 1.0
         self.rows = done
+
+    def notes(self) -> Notes:
+        """Return what a user should be told about how it was opened."""
+        return Notes(choices=list(self.choices), warnings=list(self.warnings), doubts=list(self.doubts))
 
     def head(self, position: int) -> pa.Array:
         """Return a column's first cells: HEAD_ROWS of them, or all that there are."""
@@ -111,6 +114,28 @@ class Source(ABC):
     @abstractmethod
     def _read(self, chunk_rows: int, names: Sequence[str] | None) -> Iterable[Batch]:
         """Yield batches of any size, of all the columns or of those that are named."""
+
+
+class View(Source):
+    """A view shows another source in a new shape. It sets `schema`, and is in all else like that source."""
+
+    def __init__(self, inner: Source) -> None:
+        self.inner = inner
+        self.name = inner.name
+        self.choices = inner.choices
+        self.warnings = inner.warnings
+        self.doubts = inner.doubts
+        self.titles = inner.titles
+        self.delimiter = inner.delimiter
+        self.is_sheet = inner.is_sheet
+        self.is_stream = inner.is_stream
+
+    def keep(self) -> None:
+        self.inner.keep()
+
+    def forget_head(self) -> None:
+        super().forget_head()
+        self.inner.forget_head()
 
 
 @contextmanager

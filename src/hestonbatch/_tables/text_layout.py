@@ -57,14 +57,33 @@ def normalised_names(cells: list[str]) -> list[str]:
     return [normalise_header(cell) for cell in cells if len(cell) <= _LONGEST_NAME]
 
 
+def cells_of(line: str, delimiter: str) -> list[str]:
+    return next(csv.reader([" ".join(line.splitlines())], delimiter=delimiter, skipinitialspace=True), [])
+
+
+def is_number(text: str) -> bool:
+    return bool(number_text.readings(text, Kind.MONEY))
+
+
 def find_layout(name: str, lines: list[str], known: frozenset[str]) -> TextLayout:
     """Return the layout of a file that begins with these lines. `known` holds the normalised names of inputs."""
-    header = _find_header(name, lines, known)
-    table_lines = lines[header.line_index :]
-    header_cells = next(csv.reader(table_lines, delimiter=header.delimiter))
+    candidates = _candidates(name, lines, known)
+    if max(candidate.known_names for candidate in candidates) < _FEWEST_NAMES_OF_A_LIKELY_HEADER:
+        _refuse_late_header(name, lines, known)
+    header = _likeliest_header(candidates)
+    return layout_below(lines[header.line_index :], header.line_index + 1, header.delimiter, known)
+
+
+def find_delimiter(name: str, lines: list[str], known: frozenset[str]) -> str:
+    return _likeliest_header(_candidates(name, lines, known)).delimiter
+
+
+def layout_below(table_lines: list[str], header_line: int, delimiter: str, known: frozenset[str]) -> TextLayout:
+    """Return the layout of a table that begins with these lines, of which the first is its header."""
+    header_cells = next(csv.reader(table_lines, delimiter=delimiter))
     is_padded = all(cell.startswith(" ") for cell in header_cells[1:] if cell)
 
-    reader = csv.reader(table_lines, delimiter=header.delimiter, skipinitialspace=is_padded)
+    reader = csv.reader(table_lines, delimiter=delimiter, skipinitialspace=is_padded)
     all_names = [cell.strip().lstrip("\ufeff") for cell in next(reader)]
     lines_of_header = reader.line_num
     sample = list(reader)
@@ -76,22 +95,18 @@ def find_layout(name: str, lines: list[str], known: frozenset[str]) -> TextLayou
     if _last_cell_may_be_empty(sample, len(names), fewest_cells):
         trusted_widths = _usual_widths(len(all_names), sample)
     return TextLayout(
-        delimiter=header.delimiter,
+        delimiter=delimiter,
         is_padded=is_padded,
-        header_line=header.line_index + 1,
-        lines_before_rows=header.line_index + lines_of_header,
+        header_line=header_line,
+        lines_before_rows=header_line - 1 + lines_of_header,
         names=names,
         fewest_cells=fewest_cells,
         trusted_widths=trusted_widths,
     )
 
 
-def _find_header(name: str, lines: list[str], known: frozenset[str]) -> _Candidate:
+def _likeliest_header(candidates: list[_Candidate]) -> _Candidate:
     """Return the line that, cut at some delimiter, has the most names of inputs."""
-    candidates = _candidates(name, lines, known)
-    if max(candidate.known_names for candidate in candidates) < _FEWEST_NAMES_OF_A_LIKELY_HEADER:
-        _refuse_late_header(name, lines, known)
-
     # Where no name is known, the first line of the usual width is shown to the user as the header.
     lines_by_shape = Counter((candidate.delimiter, candidate.width) for candidate in candidates)
 

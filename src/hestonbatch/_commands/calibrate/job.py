@@ -26,7 +26,6 @@ from hestonbatch._commands.calibrate.summary import CalibrateSummary
 from hestonbatch._commands.calibrate.surfaces import SortedQuotes, sort_into_surfaces
 from hestonbatch._commands.calibrate.work import FitTask, SurfaceFitter, TaskResult
 from hestonbatch._core.arrays import Floats, Indices, Mask
-from hestonbatch._declarations.option import takes
 from hestonbatch._declarations.outputs import REPORT, RESULT, Output, ResultTag
 from hestonbatch._errors import InputError
 from hestonbatch._job.books import Books
@@ -56,8 +55,7 @@ class _Selection(NamedTuple):
     is_other_day: Mask
 
 
-@takes(CalibrateOptions, "calibrate")
-def calibrate(options: CalibrateOptions) -> "polars.DataFrame":
+def calibrate_to_frame(options: CalibrateOptions) -> "polars.DataFrame":
     """Fit the Heston model to each underlying's quotes, and return the market data that `run` and `price` take.
 
     The quotes may be a frame or a path, and no file is written unless it is named. The result has a row for each
@@ -81,7 +79,7 @@ def execute(options: CalibrateOptions) -> CalibrateSummary:
 def _calibrate(options: CalibrateOptions, default: DefaultResult | None) -> _Calibration:
     with start_job("calibrate", options, "quotes", default) as job:
         books = Books(job, options, kind=QUOTES)
-        earlier_fits = read_earlier_fits(options)
+        earlier_fits = read_earlier_fits(options, job.notes)
         inputs = books.first_plan.inputs
         if options.valuation_date:
             inputs = inputs | {"valuation_date"}

@@ -54,7 +54,7 @@ class CalibrateOptions(InputOptions, ThreadOptions, ReportOptions):
     """Fit the model to each underlying's quotes, and write the market file that `run` takes."""
 
     quotes: Option[Any, Any] = Option(
-        table("the quotes"), f"the option quotes: {BOOK_HELP}", kw_only=False, flag="QUOTES"
+        table("the quotes", is_main=True), f"the option quotes: {BOOK_HELP}", kw_only=False, flag="QUOTES"
     )
     residuals: Option[PathLike | None, str | None] = Option(
         output(RESIDUALS),

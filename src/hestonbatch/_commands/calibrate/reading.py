@@ -49,8 +49,8 @@ class SurfaceKey(NamedTuple):
 class RawChunk(NamedTuple):
     plan: Plan
     batch: Batch
-    first_index: int
-    """The number of quotes that come before it."""
+    indices: Indices
+    """The number of quotes that come before each in the files, whether or not a filter has left them out."""
 
 
 class ParsedChunk(NamedTuple):
@@ -79,7 +79,7 @@ def parse_chunk(chunk: RawChunk) -> ParsedChunk:
     own_currency = None if "currency" in chunk.plan.joined else prepared.currency
     has_types = "option_type" in chunk.plan.inputs
     quotes = Quotes(
-        index=np.arange(chunk.first_index, chunk.first_index + size),
+        index=chunk.indices,
         surface=surface,
         root=pa.nulls(size, pa.string()) if roots is None else arrow.plain(roots),
         instruments=twins if has_types else Instruments(np.full(size, UNKNOWN_WORD, np.int8)),
@@ -99,7 +99,7 @@ def parse_chunk(chunk: RawChunk) -> ParsedChunk:
         weight=rows.numbers.get("weight", np.ones(size)),
         faults=faults,
     )
-    return ParsedChunk(quotes.to_batch(), keys, chunk.first_index, roots, prepared.evidence)
+    return ParsedChunk(quotes.to_batch(), keys, int(chunk.indices[0]), roots, prepared.evidence)
 
 
 def _check_terms(rows: Rows, faults: Faults) -> None:

@@ -7,22 +7,26 @@ import numpy as np
 from hestonbatch._commands.calibrate.options import CalibrateOptions
 from hestonbatch._commands.calibrate.reading import NO_DAY, SurfaceKey
 from hestonbatch._core.arrays import Floats
+from hestonbatch._core.notes import Notes
 from hestonbatch._declarations.model import MODEL
 from hestonbatch._market.loading import MAX_MARKET_ROWS
 from hestonbatch._market.rows import MARKET_VOCABULARY
 from hestonbatch._tables.small_table import SmallTable, TableSpec
 
-_STARTING_MODELS = TableSpec("the starting models", MARKET_VOCABULARY, MAX_MARKET_ROWS, MODEL)
+_STARTING_MODELS = TableSpec(
+    "the starting models", MARKET_VOCABULARY, MAX_MARKET_ROWS, MODEL, derivable=(*MODEL, "underlying", "valuation_date")
+)
 
 EarlierFits = dict[str, dict[int, Floats]]
 """Parameters by underlying, and then by day. Those under the empty name serve any underlying that has none."""
 
 
-def read_earlier_fits(options: CalibrateOptions) -> EarlierFits:
+def read_earlier_fits(options: CalibrateOptions, notes: Notes) -> EarlierFits:
     """Read the first complete model of each underlying and day from `--start`, if that is given."""
     if options.start is None:
         return {}
-    table = SmallTable(options.start, _STARTING_MODELS, options, {}, {})
+    table = SmallTable(options.start, _STARTING_MODELS, options.for_input("start"), {}, {})
+    notes.statements.add(table.notes.statements)
     columns = table.numbers({name: table.require(name) for name in MODEL})
     parameters = np.column_stack([columns[name].values for name in MODEL])
     underlyings = table.names(table.find("underlying", fallback=True))

@@ -94,12 +94,15 @@ class _FirstPass:
                 self._add(chunk)
 
     def _raw_chunks(self, books: Books) -> Iterator[RawChunk]:
+        next_index = 0
         for part, book in books:
-            self.origins.append(PartOrigin(self.count, book.source.rows_per_line))
+            origin = PartOrigin(next_index, book.source.rows_per_line)
+            self.origins.append(origin)
             for chunk in books.reader.chunks(part, book):
-                first_index = self.count
-                self.count += len(chunk.batch)
-                yield RawChunk(book.plan, chunk.batch, first_index)
+                indices = origin.first_index + chunk.batch.rows_in_file(chunk.start)
+                next_index = int(indices[-1]) + 1
+                self.count += len(indices)
+                yield RawChunk(book.plan, chunk.batch, indices)
 
     def _add(self, chunk: ParsedChunk) -> None:
         self.evidence.merge(chunk.evidence)

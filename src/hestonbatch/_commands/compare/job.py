@@ -10,7 +10,6 @@ from hestonbatch._commands.compare.options import CompareOptions
 from hestonbatch._commands.compare.sampling import Sample
 from hestonbatch._commands.compare.summary import Comparison, RowCategory
 from hestonbatch._commands.compare.work import SIZE_LABELS, CompareChunk, DifferenceTally, SampledChunk
-from hestonbatch._declarations.option import takes
 from hestonbatch._job.books import Books, Reader
 from hestonbatch._job.progress import Progress
 from hestonbatch._job.skeleton import start_job
@@ -59,9 +58,6 @@ def execute(options: CompareOptions) -> Comparison:
         )
         job.publish(summary)
     return summary
-
-
-compare = takes(CompareOptions, "compare")(execute)
 
 
 def _make_sample(books: Books, options: CompareOptions) -> Sample | None:

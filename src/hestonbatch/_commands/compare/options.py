@@ -22,7 +22,7 @@ def _sample_size(name: str, given: Any) -> int | None:
 class CompareOptions(BookOptions, PricingOptions, JobOptions):
     """Price a sample of a book by the default method and by an independent one, and show how far the two differ."""
 
-    portfolio: Option[Any, Any] = Option(table("the book"), BOOK_HELP, kw_only=False, flag="PORTFOLIO")
+    portfolio: Option[Any, Any] = Option(table("the book", is_main=True), BOOK_HELP, kw_only=False, flag="PORTFOLIO")
     sample: Option[int | str | None, int | None] = Option(
         Values(_sample_size, lambda name, text: number_in(text, int), {"metavar": "N"}),
         "how many rows to compare: a number, or the word all",

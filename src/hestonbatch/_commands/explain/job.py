@@ -23,7 +23,6 @@ from hestonbatch._commands.explain.spilling import BookFacts, Spiller, SpillForm
 from hestonbatch._commands.explain.summary import MOST_LISTED_CHANGES, Change, ExplainSummary
 from hestonbatch._commands.explain.totals import MOST_TOTALLED_GROUPS, PnlTotals, changes
 from hestonbatch._commands.explain.work import ExplainRange, SpilledRange
-from hestonbatch._declarations.option import takes
 from hestonbatch._declarations.outputs import RESULT, ResultTag
 from hestonbatch._job.doubts import log
 from hestonbatch._job.skeleton import DefaultResult, Job, Work, start_job
@@ -43,8 +42,7 @@ _COST_OF_EXPLAINING = 2
 KeepBatch = Callable[[pa.RecordBatch], None]
 
 
-@takes(ExplainOptions, "explain")
-def explain(options: ExplainOptions) -> "polars.DataFrame":
+def explain_to_frame(options: ExplainOptions) -> "polars.DataFrame":
     """Say why each position's value moved between two outputs of `run` or `price`, given as paths or frames.
 
     The result has a row for each key in either book, sorted by key, with `value_before`, `value_after`, `pnl` and the
@@ -83,8 +81,8 @@ class _Explanation:
         self.options = options
         self.workers = min(options.threads, _MOST_WORKERS)
 
-        self.before = PricedBook(job, options, job.other_dataset("before"))
-        self.after = PricedBook(job, options, job.dataset)
+        self.before = PricedBook(job, options.for_input("before"), job.other_dataset("before"))
+        self.after = PricedBook(job, options.for_input("after"), job.dataset)
         american_tolerance = options.american_tolerance or min(
             self.before.american_tolerance, self.after.american_tolerance
         )

@@ -16,13 +16,13 @@ class ExplainOptions(ColumnOptions, PricingOptions, ReportOptions):
     """Split the change in each position's value between two runs into its causes, with nothing left over."""
 
     before: Option[Any, Any] = Option(
-        table("the earlier book"),
+        table("the earlier book", is_main=True),
         "the output of run for the earlier day: a file, a folder or a glob in quotes",
         kw_only=False,
         flag="BEFORE",
     )
     after: Option[Any, Any] = Option(
-        table("the later book"), "the output of run for the later day", kw_only=False, flag="AFTER"
+        table("the later book", is_main=True), "the output of run for the later day", kw_only=False, flag="AFTER"
     )
     key: Option[str | Iterable[str], tuple[str, ...]] = Option(
         COLUMN_NAMES, "the columns that together identify a position in both books, such as a trade ID"

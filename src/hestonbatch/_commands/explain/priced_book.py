@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -124,7 +125,8 @@ class PricedBook:
                 currency=_texts_or_nulls(prepared.currency, len(cells)),
                 valuation_day=self._valuation_days(prepared, cells),
             )
-        check_stored_values(positions, error_estimate, settings, source=plan.source, first_row=item.chunk.start)
+        file_rows = item.chunk.batch.rows_in_file(item.chunk.start)
+        check_stored_values(positions, error_estimate, settings, source=plan.source, file_rows=file_rows)
         return positions
 
     def _valuation_days(self, prepared: Prepared, cells: pa.RecordBatch) -> Floats:
@@ -151,11 +153,11 @@ def _recorded_options(dataset: Dataset, options: ExplainOptions) -> Mapping[str,
 
 def _reading_options(options: ExplainOptions, recorded: Mapping[str, Any]) -> InputOptions:
     """Return how to read a book: as its run did, and by the user's options where the run's are not known."""
-    texts = {name: recorded.get(name) or vars(options)[name] for name in ReadingOptions.declared()}
-    # The run's own sheet and encoding were those of the file that it read, not of the one that it wrote.
-    texts["sheet"] = options.sheet
-    texts["encoding"] = options.encoding
-    return InputOptions(columns=options.columns, **texts)
+    given = vars(options)
+    keywords = {name: recorded.get(name) or given[name] for name in ReadingOptions.declared()}
+    # The run's own options of these names were for the file that it read, and not for the one that it wrote.
+    keywords |= {name: given[name] for name in ("sheet", "table", "encoding", "where", "columns", "ignore")}
+    return InputOptions(**keywords).for_file(replace(options.own, values={}))
 
 
 def _finder(part: Part, book: Book) -> ColumnFinder:

@@ -20,7 +20,7 @@ _RELATIVE_DIFFERENCE_ALLOWED = 1e-9
 
 @np.errstate(all="ignore")
 def check_stored_values(
-    positions: Positions, error_estimate: Floats, settings: Settings, *, source: str, first_row: int
+    positions: Positions, error_estimate: Floats, settings: Settings, *, source: str, file_rows: Indices
 ) -> None:
     """Raise InputError if the stored value of a sampled row does not follow from its inputs."""
     sample = _sample(positions)
@@ -38,7 +38,7 @@ def check_stored_values(
     wrong = int(agrees.argmin())
     why = priced.faults.messages()[wrong] or f"its inputs give {priced.value[wrong]:.10g}"
     raise InputError(
-        f"{source}: row {first_row + sample[wrong] + 1:,} has the value {stored[wrong]:.10g}, but {why}. "
+        f"{source}: row {file_rows[sample[wrong]] + 1:,} has the value {stored[wrong]:.10g}, but {why}. "
         "If the run was given --column or --day-count, give the same here; if the file was edited, run it again"
     )
 

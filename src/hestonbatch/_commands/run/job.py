@@ -15,7 +15,6 @@ from hestonbatch._commands.run.page import run_page
 from hestonbatch._commands.run.summary import GREEK_UNITS, UNITS, RunSummary
 from hestonbatch._commands.run.totals import RunTotals
 from hestonbatch._commands.run.work import PartPricer, PartTask, PricePart
-from hestonbatch._declarations.option import takes
 from hestonbatch._declarations.outputs import RESULT, ResultTag
 from hestonbatch._errors import InputError
 from hestonbatch._job.books import Books
@@ -67,9 +66,6 @@ def execute(options: RunOptions) -> RunSummary:
         )
         job.publish(summary, lambda: run_page(summary, totals))
     return summary
-
-
-run = takes(RunOptions, "run")(execute)
 
 
 def _open_books(job: Job, options: RunOptions) -> Books:

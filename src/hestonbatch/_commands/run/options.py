@@ -1,5 +1,8 @@
 """The options of `run`. Importing this is cheap."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from hestonbatch._declarations.option import Option
 from hestonbatch._declarations.option_values import PathLike, output, table
 from hestonbatch._declarations.outputs import RESULT
@@ -11,7 +14,9 @@ from hestonbatch._pricing.settings import GreekOptions
 class RunOptions(MarkOptions, GreekOptions, ReportOptions):
     """Price every row of a book, and write the rows with their prices as parquet or CSV."""
 
-    source: Option[PathLike, str] = Option(table("the book", frames=False), BOOK_HELP, kw_only=False, flag="PORTFOLIO")
+    source: Option[PathLike | Mapping[str, Any], str] = Option(
+        table("the book", frames=False, is_main=True), BOOK_HELP, kw_only=False, flag="PORTFOLIO"
+    )
     destination: Option[PathLike | None, str | None] = Option(
         output(RESULT, "PATH"),
         "the parquet or CSV file to write; a book of several files is written to a folder, or to one CSV file. "

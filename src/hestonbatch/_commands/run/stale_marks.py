@@ -35,7 +35,7 @@ class StaleMarks:
         if not len(stale):
             return cls()
         worst = int(stale[shortfall[stale].argmax()])
-        example = f"{chunk.contract(worst)} in row {chunk.start + worst + 1:,} of {chunk.file}, "
+        example = f"{chunk.contract(worst)} in row {chunk.prepared.row_number(chunk.start, worst):,} of {chunk.file}, "
         example += f"at {offer[worst]:,.2f} against {intrinsic[worst]:,.2f}"
         return cls(len(stale), float(shortfall[worst]), example)
 

@@ -12,7 +12,6 @@ from hestonbatch._commands.stress.page import stress_page
 from hestonbatch._commands.stress.result import StressResult, reserved_names
 from hestonbatch._commands.stress.risk import risk_by_currency, risk_in_base_currency
 from hestonbatch._commands.stress.scenarios import Scenarios, load_scenarios
-from hestonbatch._commands.stress.shock_columns import CLIP_LABELS
 from hestonbatch._commands.stress.shocks import forward_conventions
 from hestonbatch._commands.stress.summary import ScenarioFailure, StressSummary
 from hestonbatch._commands.stress.sums import StressTally
@@ -22,8 +21,9 @@ from hestonbatch._commands.stress.work import StressTile
 from hestonbatch._core.currency import Currency
 from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._declarations.forward import ForwardForm
-from hestonbatch._declarations.option import as_json, takes
+from hestonbatch._declarations.option import as_json
 from hestonbatch._declarations.outputs import RESULT, ResultTag
+from hestonbatch._declarations.shocks import CLIP_LABELS
 from hestonbatch._job.books import Books
 from hestonbatch._job.doubts import log
 from hestonbatch._job.grouping import Grouping, make_grouping
@@ -41,8 +41,7 @@ class _FinishedStress(NamedTuple):
     summary: StressSummary
 
 
-@takes(StressOptions, "stress")
-def stress(options: StressOptions) -> "polars.DataFrame":
+def stress_to_frame(options: StressOptions) -> "polars.DataFrame":
     """Reprice a book under every scenario, and return its P&L by scenario, currency and group.
 
     The book and the scenarios may be frames or paths, and no file is written unless it is named. The result has
@@ -67,7 +66,7 @@ def execute(options: StressOptions) -> StressSummary:
 
 def _stress(options: StressOptions, default: DefaultResult | None) -> _FinishedStress:
     with start_job("stress", options, "portfolio", default) as job:
-        scenarios = load_scenarios(options.scenarios, options)
+        scenarios = load_scenarios(options.scenarios, options.for_input("scenarios"))
         books = Books(job, options, by=options.by)
         reserved = reserved_names(has_base_currency=options.base is not None)
         grouping = make_grouping(options.by, books.variants, reserved)
@@ -97,6 +96,7 @@ def _note_how_inputs_are_read(
     notes.choices += [f"in the scenarios, {choice}" for choice in scenarios.notes.choices]
     notes.choices += forward_conventions(ForwardForm.among(books.first_plan.inputs), scenarios.shocks)
     notes.doubts += scenarios.notes.doubts
+    notes.statements.add(scenarios.notes.statements)
 
 
 def _reprice_book(

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from typing import Any
 
-from hestonbatch._commands.stress.shock_columns import FX_RETURN, SHOCKS
 from hestonbatch._declarations.option import Option, Recorded
 from hestonbatch._declarations.option_values import COLUMN_NAMES, PathLike, output, share, table
 from hestonbatch._declarations.outputs import RESULT
+from hestonbatch._declarations.shocks import FX_RETURN, SHOCKS
 from hestonbatch._job.options import BOOK_HELP, ReportOptions
 from hestonbatch._market.options import BookOptions
 from hestonbatch._pricing.settings import PricingOptions
@@ -15,7 +15,7 @@ from hestonbatch._pricing.settings import PricingOptions
 class StressOptions(BookOptions, PricingOptions, ReportOptions):
     """Reprice a book under scenarios, write its P&L as parquet or CSV, and show VaR and expected shortfall."""
 
-    portfolio: Option[Any, Any] = Option(table("the book"), BOOK_HELP, kw_only=False, flag="PORTFOLIO")
+    portfolio: Option[Any, Any] = Option(table("the book", is_main=True), BOOK_HELP, kw_only=False, flag="PORTFOLIO")
     scenarios: Option[Any, Any] = Option(
         table("the scenario file"),
         f"a table of shocks, with the columns scenario, optionally underlying, and any of {', '.join(SHOCKS)}; "

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hestonbatch._commands.stress.shock_columns import DAYS, FX_RETURN, LARGEST_PLAUSIBLE, SPOT_RETURN
 from hestonbatch._core.arrays import Floats, Mask
 from hestonbatch._core.text import quoted
+from hestonbatch._declarations.shocks import DAYS, FX_RETURN, LARGEST_PLAUSIBLE, SPOT_RETURN
 from hestonbatch._errors import InputError
 from hestonbatch._tables.headers import normalise_header
 from hestonbatch._tables.small_table import Names, Numbers, SmallTable

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from hestonbatch._commands.stress.scenario_rows import MAX_SCENARIO_ROWS, ScenarioRows
-from hestonbatch._commands.stress.shock_columns import DAYS, FX_RETURN, SHOCKS, SPOT_RETURN
 from hestonbatch._commands.stress.wide_table import read_wide_table
 from hestonbatch._core.spelling import similar_names
 from hestonbatch._core.text import listing
 from hestonbatch._declarations.column import Column, Kind, names, vocabulary
 from hestonbatch._declarations.inputs import INPUTS
+from hestonbatch._declarations.shocks import DAYS, FX_RETURN, SHOCKS, SPOT_RETURN
 from hestonbatch._errors import InputError
 from hestonbatch._market.options import InputOptions
 from hestonbatch._tables import dates, similarity
@@ -47,7 +47,7 @@ _ABBREVIATION_LETTERS = 3
 
 def read_scenarios(source: Any, options: InputOptions) -> ScenarioRows:
     """Read a file or a frame of either layout. Raises InputError for a column of numbers that is not understood."""
-    table = SmallTable(source, _SCENARIO_TABLE, options, options.columns, {})
+    table = SmallTable(source, _SCENARIO_TABLE, options, options.columns, options.scales)
     known = {name: column for name in VOCABULARY if (column := table.find(name, fallback=True))}
     others = _other_positions(table, known.values())
     remarks = [position for position in others if _is_remark(table, position, has_tickers="underlying" in known)]

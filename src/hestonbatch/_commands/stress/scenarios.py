@@ -10,11 +10,11 @@ import pyarrow as pa
 from hestonbatch._commands.stress.fx_returns import FxReturns
 from hestonbatch._commands.stress.scenario_rows import RETURN_RULE, ScenarioRows, check_shocks, warn_of_a_footer
 from hestonbatch._commands.stress.scenario_table import read_scenarios
-from hestonbatch._commands.stress.shock_columns import FX_RETURN, SPOT_RETURN, VOLATILITY_SHIFTS
 from hestonbatch._core.arrays import Floats, Indices, Mask
 from hestonbatch._core.currency import WELL_KNOWN_CODES, Currency
 from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._core.text import listing, quoted, tidy
+from hestonbatch._declarations.shocks import FX_RETURN, SPOT_RETURN, VOLATILITY_SHIFTS
 from hestonbatch._errors import InputError
 from hestonbatch._market.keys import KeyIndex
 from hestonbatch._market.options import InputOptions

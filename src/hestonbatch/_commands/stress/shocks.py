@@ -12,10 +12,10 @@ import numpy as np
 
 from hestonbatch._book.joining import Joined
 from hestonbatch._book.plan import Plan
-from hestonbatch._commands.stress.shock_columns import DAYS, DIVIDEND_SHIFT, RATE_SHIFT, SPOT_RETURN, clip_label
 from hestonbatch._core.arrays import Floats, Indices, Mask
 from hestonbatch._declarations.forward import ForwardForm
 from hestonbatch._declarations.model import PARAMETERS, Parameter
+from hestonbatch._declarations.shocks import DAYS, DIVIDEND_SHIFT, RATE_SHIFT, SPOT_RETURN, clip_label
 from hestonbatch._pricing.dividend_schedules import DividendSchedules
 from hestonbatch._pricing.rows import UNSHIFTED, VOL_SHIFT, Rows, discount_factor
 

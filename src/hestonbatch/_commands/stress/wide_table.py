@@ -3,11 +3,11 @@
 import numpy as np
 
 from hestonbatch._commands.stress.scenario_rows import MAX_SCENARIO_ROWS, ScenarioRows
-from hestonbatch._commands.stress.shock_columns import SPOT_RETURN
 from hestonbatch._core.arrays import Floats, Indices
 from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._core.faults import Faults
 from hestonbatch._core.text import listing, tidy
+from hestonbatch._declarations.shocks import SPOT_RETURN
 from hestonbatch._errors import InputError
 from hestonbatch._tables import date_text
 from hestonbatch._tables.headers import in_percent

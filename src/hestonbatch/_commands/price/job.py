@@ -2,11 +2,11 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import wraps
-from typing import Any, Protocol, TypeVar
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from hestonbatch._book.book import open_book, possible_inputs
@@ -15,51 +15,24 @@ from hestonbatch._book.evidence import ColumnCheck, Evidence
 from hestonbatch._book.marks import MarkTable
 from hestonbatch._book.plan import Plan
 from hestonbatch._book.review import review_book
+from hestonbatch._commands.price.options import PriceOptions
 from hestonbatch._core.notes import Notes
-from hestonbatch._declarations.option import Arguments, Option, Values, documented
 from hestonbatch._errors import InputError
 from hestonbatch._job.doubts import DoubtTeller, log
 from hestonbatch._job.marks import load_marks, no_marks_warning
-from hestonbatch._job.options import DoubtOptions
 from hestonbatch._job.parts import find_parts
+from hestonbatch._job.statements import judge_statements
 from hestonbatch._market.loading import load_market
-from hestonbatch._market.options import MarkOptions
 from hestonbatch._pricing.engine import price_rows
-from hestonbatch._pricing.settings import GreekOptions, Settings
+from hestonbatch._pricing.settings import Settings
 from hestonbatch._tables.batch import Batch
+from hestonbatch._tables.filtering import Filtered, RowFilter
 from hestonbatch._tables.frames import FRAMES, Wanted, frame_source, is_a, polars_table
-
-Frame = TypeVar("Frame")
 
 _CHUNK_ROWS = 1 << 17
 
 
-class PriceOptions(MarkOptions, GreekOptions, DoubtOptions):
-    pass
-
-
-class _KeepsType(Protocol[Arguments]):
-    def __call__(self, frame: Frame, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Frame: ...
-
-
-def _takes_frame(options: Callable[Arguments, PriceOptions]) -> Callable[[Callable[..., Any]], _KeepsType[Arguments]]:
-    """Do what `takes` does, for a function that returns the kind of frame that it is given."""
-
-    class WithFrame(PriceOptions):
-        frame: Option[Any, Any] = Option(Values(lambda name, given: given), FRAMES, kw_only=False)
-
-    def decorate(function: Callable[..., Any]) -> _KeepsType[Arguments]:
-        @wraps(function)
-        def call(frame: Any, *arguments: Any, **keywords: Any) -> Any:
-            return function(frame, options(*arguments, **keywords))
-
-        return documented(call, WithFrame, Frame)
-
-    return decorate
-
-
-@_takes_frame(PriceOptions)
-def price(frame: Any, options: PriceOptions) -> Any:
+def price_frame(frame: Any, options: PriceOptions) -> Any:
     """Price a book of options under the Heston model, given as a frame with one row for each position.
 
     Returns the same kind of frame with the same rows: its columns, then any that were joined or derived, then `price`,
@@ -75,14 +48,20 @@ def price(frame: Any, options: PriceOptions) -> Any:
     marks = _load_marks(options)
     book = open_book(frame_source(frame, BOOK.role, wanted), options, market, greeks=options.greeks, marks=marks)
     pricing = _Pricing(book.plan, options.settings(), DoubtTeller(options))
+    judge_statements(options, book.plan.notes)
     _log_notes(book.plan.notes)
     pricing.teller.tell(book.plan.notes.doubts + review_book(book, options, BOOK.assumes))
 
     if is_a(frame, "polars", "LazyFrame"):
         if options.strict:  # the query runs once more, since nothing could stop it as a whole later
             pricing.check(book.source.batches(_CHUNK_ROWS))
-        return _price_lazily(frame, wanted, pricing, is_checked=options.strict)
-    batches = pricing.priced(book.source.batches(_CHUNK_ROWS), book.plan.checks)
+        row_filter = book.source.row_filter if isinstance(book.source, Filtered) else None
+        return _price_lazily(frame, wanted, pricing, row_filter, is_checked=options.strict)
+    given: Iterable[Batch] = book.source.batches(_CHUNK_ROWS)
+    if options.where and not book.source.is_stream:
+        given = list(given)
+        frame = _rows_of(frame, given)
+    batches = pricing.priced(given, book.plan.checks)
     if book.plan.has_marks:
         batches = _warning_of_no_marks(batches, options)
     if book.source.is_stream:
@@ -144,17 +123,35 @@ def _log_notes(notes: Notes) -> None:
         log.info("%s", choice)
 
 
-def _price_lazily(frame: Any, wanted: Wanted, pricing: _Pricing, *, is_checked: bool) -> Any:
+def _price_lazily(
+    frame: Any, wanted: Wanted, pricing: _Pricing, row_filter: RowFilter | None, *, is_checked: bool
+) -> Any:
     plan = pricing.plan
     checks = [] if is_checked else [check for check in plan.checks if not check.needs_the_whole_book]
 
     def price_chunk(chunk: Any) -> Any:
-        batches = [Batch(cells) for cells in polars_table(chunk, wanted).to_batches(_CHUNK_ROWS) if len(cells)]
+        table = polars_table(chunk, wanted)
+        if row_filter and len(table):
+            (cells,) = table.combine_chunks().to_batches()
+            batches = [batch for batch in [row_filter.rows_of(cells)] if len(batch)]
+            chunk = _rows_of(chunk, batches)
+        else:
+            batches = [Batch(cells) for cells in table.to_batches(_CHUNK_ROWS) if len(cells)]
         return _extend_polars(chunk, pa.Table.from_batches(pricing.priced(batches, checks), plan.output_schema), plan)
 
     empty = sys.modules["polars"].DataFrame(schema=frame.collect_schema())
-    # Rows are priced independently, so a slice may be taken first. A filter may not: it could be on our columns.
-    return frame.map_batches(price_chunk, schema=price_chunk(empty).schema, streamable=True, slice_pushdown=True)
+    # Rows are priced independently, so a slice may be taken first, unless we leave rows out. A filter may not: it could
+    # be on our columns.
+    schema = price_chunk(empty).schema
+    return frame.map_batches(price_chunk, schema=schema, streamable=True, slice_pushdown=row_filter is None)
+
+
+def _rows_of(frame: Any, kept: Sequence[Batch]) -> Any:
+    """Return the rows of a frame that a filter has kept. The columns of pyarrow's frames are in the batches already."""
+    rows = np.concatenate([batch.rows_in_file(0) for batch in kept] or [np.empty(0, np.intp)])
+    if is_a(frame, "polars", "DataFrame"):
+        return frame[rows]
+    return frame.iloc[rows] if is_a(frame, "pandas", "DataFrame") else frame
 
 
 def _like(frame: Any, priced: pa.Table, plan: Plan) -> Any:

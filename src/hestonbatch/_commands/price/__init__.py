@@ -1,0 +1,1 @@
+"""`price`: a frame in, and the same kind of frame out."""

@@ -1,0 +1,1 @@
+"""The public calls, and what stands above all the commands: their list, and the config file of their options."""

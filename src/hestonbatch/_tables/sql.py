@@ -1,0 +1,153 @@
+"""A user's SQL expression, made ready for polars, which parses and evaluates it. Importing this is cheap.
+
+Only single words and literals are rewritten here, where polars would give another answer than a user expects.
+"""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from enum import Enum, auto
+from typing import NamedTuple
+
+from hestonbatch._core.text import tidy
+from hestonbatch._declarations.column import names
+
+
+class TokenKind(Enum):
+    TEXT = auto()
+    QUOTED_NAME = auto()
+    NUMBER = auto()
+    WORD = auto()
+    SIGN = auto()
+
+
+class Token(NamedTuple):
+    kind: TokenKind
+    text: str
+
+    def is_one_of(self, texts: Collection[str]) -> bool:
+        return self.kind in (TokenKind.WORD, TokenKind.SIGN) and self.text.upper() in texts
+
+
+class SqlError(Exception):
+    """An expression cannot be used. The message is the cause alone, and the caller names the expression."""
+
+
+_TOKEN = re.compile(
+    r"""(?P<TEXT>'(?:[^']|'')*')
+    | (?P<QUOTED_NAME>"(?:[^"]|"")*"|`[^`]*`)
+    | (?P<NUMBER>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?(?!\w))
+    | (?P<WORD>\w+)
+    | (?P<SIGN>--|/\*|[-+*/%(),]|::|\|\||[<>=!~^@][<>=!~*@]*|\S)""",
+    re.VERBOSE,
+)
+_NOTHING = Token(TokenKind.SIGN, "")
+# A column with one of these names must be quoted. Any other word that is a header is that column, even Desc or Order.
+_KEYWORDS = frozenset(
+    names("AND AS BETWEEN CASE DISTINCT ELSE END FALSE FOR FROM ILIKE IN IS LIKE NOT NULL OR THEN TRUE WHEN")
+)
+_ONE_ROW_ALONE = "a row's value must follow from that row alone"
+_REFUSED = {
+    "SELECT": f"it has a subquery, but {_ONE_ROW_ALONE}",
+    "OVER": f"it has a window, but {_ONE_ROW_ALONE}",
+    "RANDOM": f"it is random, but {_ONE_ROW_ALONE}",
+    "--": "-- begins a comment in SQL; to subtract a negative number, write - -",
+    "/*": "it has a comment",
+    ";": "it has a semicolon",
+    **dict.fromkeys("'\"`", "a quote is not closed"),
+    **dict.fromkeys("‘’“”", "it has curly quotes; type them straight"),
+}
+_TESTS_OF_A_BLANK = {"=": "IS NULL", "==": "IS NULL", "<>": "IS NOT NULL", "!=": "IS NOT NULL"}
+_DATE_LITERALS = ("DATE", "TIMESTAMP")
+_COMPARISONS = ("=", "==", "<>", "!=", "<", "<=", ">", ">=", "BETWEEN")
+_SECONDS_PER_DAY = 86_400
+
+
+def tokens_of(expression: str) -> list[Token]:
+    return [Token(TokenKind[str(match.lastgroup)], match[0]) for match in _TOKEN.finditer(expression)]
+
+
+def quoted_name(header: str) -> str:
+    """Return a header as an expression must spell it."""
+    is_plain = re.fullmatch(r"[A-Za-z_]\w*", header, re.ASCII) and header.upper() not in {*_KEYWORDS, *_REFUSED}
+    return header if is_plain else '"' + tidy(header).replace('"', '""') + '"'
+
+
+def text_literal(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
+
+
+def possible_names(tokens: Sequence[Token]) -> dict[int, str]:
+    """Return the tokens that may name a column, by their index."""
+    found = {}
+    padded = [_NOTHING, *tokens, _NOTHING]
+    for index, (before, token, after) in enumerate(zip(padded, tokens, padded[2:], strict=False)):
+        if token.kind == TokenKind.QUOTED_NAME:
+            found[index] = token.text[1:-1].replace('""', '"')
+        elif token.kind == TokenKind.WORD and not token.is_one_of(_KEYWORDS):
+            is_function = after.text == "("
+            is_type = before.is_one_of(("AS", "::")) or after.kind == TokenKind.TEXT
+            is_date_part = index > 1 and tokens[index - 2].is_one_of(["EXTRACT"])
+            if not (is_function or is_type or is_date_part):
+                found[index] = token.text
+    return found
+
+
+def check_tokens(tokens: Sequence[Token]) -> None:
+    """Raise SqlError for whatever would reach beyond one expression on one row."""
+    depth = 0
+    for token in tokens:
+        if token.is_one_of(_REFUSED):
+            raise SqlError(_REFUSED[token.text.upper()])
+        depth += token.is_one_of(["("]) - token.is_one_of([")"])
+        if depth < 0:
+            break
+    if depth:
+        raise SqlError("its brackets do not pair up")
+
+
+def for_polars(tokens: Sequence[Token], columns: Mapping[int, str], dates: Collection[str]) -> list[str]:
+    """Return the pieces of the SQL that polars is given. Raises SqlError.
+
+    `columns` has our name for each token that is a column, and `dates` those of them that hold dates or times.
+    """
+    pieces = _pieces(tokens, columns, dates)
+    for left, sign, right in zip(pieces, pieces[1:], pieces[2:], strict=False):
+        # polars would compare the number with the days since 1970.
+        has_a_number = left.sql[0].isdigit() or right.sql[0].isdigit()
+        if sign.sql.upper() in _COMPARISONS and (left.is_date or right.is_date) and has_a_number:
+            raise SqlError("it compares a date with a number; write a date like '2027-03-19'")
+    return [piece.sql for piece in pieces]
+
+
+class _Piece(NamedTuple):
+    sql: str
+    is_date: bool = False
+
+
+def _pieces(tokens: Sequence[Token], columns: Mapping[int, str], dates: Collection[str]) -> list[_Piece]:
+    pieces: list[_Piece] = []
+    for index, token in enumerate(tokens):
+        before = pieces[-1].sql.upper() if pieces else ""
+        if index in columns:
+            pieces.append(_Piece(columns[index], columns[index] in dates))
+        elif token.kind == TokenKind.NUMBER:
+            pieces.append(_Piece(_as_float_or_integer(token.text)))
+        elif token.text == "''" and before in _TESTS_OF_A_BLANK:  # a blank cell is null
+            pieces[-1] = _Piece(_TESTS_OF_A_BLANK[before])
+        elif token.kind == TokenKind.TEXT and before in _DATE_LITERALS:
+            pieces[-1] = _Piece(f"{before} {token.text}", is_date=True)
+        else:
+            pieces.append(_Piece(token.text, is_date=token.is_one_of(["CURRENT_DATE"])))
+        if len(pieces) > 2 and pieces[-2].sql == "-" and pieces[-3].is_date and pieces[-1].is_date:
+            pieces[-3:] = [_Piece(_days_between(pieces[-1].sql, pieces[-3].sql))]
+    return pieces
+
+
+def _as_float_or_integer(number: str) -> str:
+    """polars takes 1.0 for a decimal, and rounds 1.0/365 to 0.002740. With an exponent it is a float."""
+    return f"0{number}0e0" if "." in number and "e" not in number.lower() else number
+
+
+def _days_between(earlier: str, later: str) -> str:
+    """A difference of dates is a number of days in most databases. polars would compare it as microseconds."""
+    return f"((EXTRACT(EPOCH FROM {later}) - EXTRACT(EPOCH FROM {earlier})) / {_SECONDS_PER_DAY})"
