@@ -71,6 +71,8 @@ class ConfigFile:
 
     def _fault_of(self, options: type[Options], key: str, label: str, value: object) -> InputError | None:
         try:
+            if options.declared()[key].values.is_a_path:
+                _check_paths(label, value)
             options.checked_alone(key, label, value)
         except InputError as error:
             return InputError(f"{self._path}: {without_secrets(str(error))}")
@@ -106,6 +108,12 @@ class ConfigFile:
 
 def _settable(options: type[Options]) -> dict[str, Option[Any, Any]]:
     return {key: option for key, option in options.declared().items() if key not in _NOT_IN_A_FILE}
+
+
+def _check_paths(label: str, value: object) -> None:
+    """In Python, whatever is no path may be a frame. A file can hold none."""
+    for each in value if isinstance(value, list) else [value]:
+        path_text(label, each.get(PATH_KEY, ".") if isinstance(each, dict) else each)
 
 
 def _read(path: GivenPath) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """An SQL expression on the columns of one table: finding its columns, choosing their types, and evaluating it."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, product
 from typing import NamedTuple
@@ -170,6 +170,7 @@ def _first_that_fits(
             pieces = sql.for_polars(tokens, used.aliases, dates)
             kind = _run(pieces, operands, no_cells, 0).type
             _refuse_added_texts(pieces, operands, no_cells)
+            _refuse_ordered_digits(sql.ordered_columns(tokens, used.aliases), operands)
         except SqlError as error:
             first_error = first_error or SqlError("; ".join([str(error), *map(str, operands)]))
         else:
@@ -189,6 +190,13 @@ def _refuse_added_texts(pieces: Sequence[str], operands: Sequence[Operand], no_c
             _run(["-" if piece == "+" else piece for piece in pieces], operands, no_cells, 0)
         except SqlError:
             raise SqlError("+ adds numbers, and || joins texts") from None
+
+
+def _refuse_ordered_digits(ordered: Collection[str], operands: Sequence[Operand]) -> None:
+    """As text, 90 comes after 100, and 12/18/2026 after 03/19/2027."""
+    for number, operand in enumerate(operands):
+        if _alias(number) in ordered and operand.type == OperandType.TEXT and operand.is_mostly_figures:
+            raise SqlError("it would put numbers or dates in the order of the alphabet")
 
 
 class _SyntaxError(SqlError):
@@ -225,6 +233,8 @@ def _sql_error(error: BaseException, operands: Sequence[Operand]) -> SqlError:
 
     cause = str(error).partition("\n")[0].removeprefix("sql parser error: ")
     cause = re.sub(r" at Line: \d+, Column: \d+| \(create native python.*|; try an explicit cast first", "", cause)
+    if "'date/datetime/time' to a string" in cause:
+        cause = "it compares a date with a text; write a date like '2027-03-19'"
     cause = re.sub(r"__operand_(\d+)", lambda match: operands[int(match[1])].header or "a column", cause)
     if isinstance(error, ColumnNotFoundError) and (missing := _MISSING_COLUMN.search(cause)):
         return _MissingColumnError(missing[1])

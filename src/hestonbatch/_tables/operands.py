@@ -59,6 +59,8 @@ class Operand:
     has_times: bool = False
     is_zero_padded: bool = False
     """Such numbers are more likely to be codes."""
+    is_mostly_figures: bool = False
+    """Whether most of its first cells are numbers or dates, whatever type it is read as."""
     counterexample: str | None = None
     """For text: a cell that keeps the column from being numbers."""
 
@@ -106,6 +108,7 @@ class _TextSurvey:
         """The kinds of number that every cell so far can be."""
         self.dates: DateSurvey | None = DateSurvey(header, time_zone)
         self.may_be_truths = True
+        self.has_values = False
         self.is_integer = True
         self.is_zero_padded = False
         self.counterexample: str | None = None
@@ -119,6 +122,7 @@ class _TextSurvey:
             return
         codes, values = arrow.distinct(cells)
         values = values.filter(arrow.from_mask(np.bincount(codes, minlength=len(values) + 1)[:-1] > 0)).drop_null()
+        self.has_values = self.has_values or any(_filled(values))
         if self.numbers:
             self._add_numbers(cells, values)
         if self.dates and all(map(date_text.readings, _filled(values))):
@@ -164,17 +168,26 @@ def operand_choices(
     _survey_columns(source, surveys)
     choices = []
     for position, header in headers.items():
-        text = Operand(header=header, position=position, type=OperandType.TEXT)
+        figures = _are_mostly_figures(source.head(position))
+        text = Operand(header=header, position=position, type=OperandType.TEXT, is_mostly_figures=figures)
         if position in surveys:
             choices.append(list(_choices_for_text(text, surveys[position], source, options, notes)))
         else:
             choices.append(_choices_for_stored(text, arrow.value_type(types[position]), options))
     for header, value in constants.items():
         survey = _TextSurvey(header, options.time_zone)
-        survey.add(arrow.from_texts([value or ""]))
-        text = Operand(header=header, position=None, constant=value, type=OperandType.TEXT)
+        cells = arrow.from_texts([value or ""])
+        survey.add(cells)
+        figures = _are_mostly_figures(cells)
+        text = Operand(header=header, position=None, constant=value, type=OperandType.TEXT, is_mostly_figures=figures)
         choices.append(list(_choices_for_text(text, survey, source, options, notes)))
     return choices
+
+
+def _are_mostly_figures(cells: pa.Array) -> bool:
+    texts = [text for text in texts_of(cells) if not is_placeholder(text)]
+    figures = [text for text in texts if number_text.readings(text, Kind.MONEY) or date_text.readings(text)]
+    return bool(figures) and 2 * len(figures) >= len(texts)
 
 
 def _survey_columns(source: Source, surveys: Mapping[int, _TextSurvey]) -> None:
@@ -214,6 +227,8 @@ def _choices_for_text(
             is_integer=survey.is_integer,
             is_zero_padded=survey.is_zero_padded,
         )
+    if not survey.has_values:  # NA may be a name
+        yield text
     if survey.dates:
         date_reader = survey.dates.settle(source.name, options.date_order, notes)
         yield replace(text, type=OperandType.DATE, reader=date_reader, has_times=date_reader.type != pa.date32())

@@ -58,7 +58,8 @@ _REFUSED = {
 }
 _TESTS_OF_A_BLANK = {"=": "IS NULL", "==": "IS NULL", "<>": "IS NOT NULL", "!=": "IS NOT NULL"}
 _DATE_LITERALS = ("DATE", "TIMESTAMP")
-_COMPARISONS = ("=", "==", "<>", "!=", "<", "<=", ">", ">=", "BETWEEN")
+_ORDERINGS = ("<", "<=", ">", ">=", "BETWEEN")
+_COMPARISONS = (*_TESTS_OF_A_BLANK, *_ORDERINGS)
 _SECONDS_PER_DAY = 86_400
 
 
@@ -90,6 +91,14 @@ def possible_names(tokens: Sequence[Token]) -> dict[int, str]:
             if not (is_function or is_type or is_date_part):
                 found[index] = token.text
     return found
+
+
+def ordered_columns(tokens: Sequence[Token], columns: Mapping[int, str]) -> set[str]:
+    """Return those of the columns that stand beside a sign like <."""
+    signs = [index for index, token in enumerate(tokens) if token.is_one_of(_ORDERINGS)]
+    neighbours = {index + step for index in signs for step in (-1, 1)}
+    neighbours |= {index - 2 for index in signs if tokens[index - 1].is_one_of(["NOT"])}
+    return {columns[index] for index in neighbours & columns.keys()}
 
 
 def check_tokens(tokens: Sequence[Token]) -> None:
@@ -150,4 +159,5 @@ def _as_float_or_integer(number: str) -> str:
 
 def _days_between(earlier: str, later: str) -> str:
     """A difference of dates is a number of days in most databases. polars would compare it as microseconds."""
-    return f"((EXTRACT(EPOCH FROM {later}) - EXTRACT(EPOCH FROM {earlier})) / {_SECONDS_PER_DAY})"
+    seconds = [f"EXTRACT(EPOCH FROM CAST({time} AS TIMESTAMP))" for time in (later, earlier)]
+    return f"(({' - '.join(seconds)}) / {_SECONDS_PER_DAY})"
