@@ -1,8 +1,6 @@
 """Which column gives each input, and what the output's columns are called."""
 
-import json
 import math
-from dataclasses import asdict
 from datetime import date
 from decimal import Decimal
 
@@ -26,7 +24,7 @@ def test_headers_are_matched_whatever_their_case_and_punctuation():
     assert columns_of(book)["price"] == approx([CALL], abs=ALLOWED)
     notes = opened(book).plan.notes
     assert notes.mapped == names
-    assert json.loads(json.dumps(asdict(notes)))["defaults"] == {"quantity": 1, "multiplier": 1}
+    assert notes.defaults == {"quantity": 1, "multiplier": 1}
 
 
 def test_no_spelling_belongs_to_two_inputs():

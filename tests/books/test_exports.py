@@ -211,7 +211,7 @@ def test_zip_archives(tmp_path):
     ids=["wider", "titled", "above", "late"],
 )
 def test_several_tables_are_refused_with_their_lines(tmp_path, text, starts):
-    with pytest.raises(InputError, match=f"2 tables, which begin at {starts}; save"):
+    with pytest.raises(InputError, match=f"2 tables, which begin at {starts}; choose one with --table 1"):
         run(tmp_path, text)
 
 

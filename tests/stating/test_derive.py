@@ -36,6 +36,12 @@ def test_every_kind_of_input_can_be_derived():
         assert values() == near([-10 * CALL, 10 * PUT])
 
 
+def test_a_derived_maturity_rules_over_an_expiry():
+    write("book.csv", "underlying,option_type,strike,expiry,Months\nACME,call,80,2027-01-15,12\n")
+    hestonbatch.run("book.csv", "out.parquet", derive={"maturity": "Months / 12"}, **KEYWORDS)
+    assert values() == near([CALL])
+
+
 @pytest.mark.parametrize("output", ["parquet", "csv"])
 def test_pricing_an_output_again_derives_once(output):
     write("book.csv", f"id,underlying,option_type,strike,expiry,side\na,ACME,call,80000,{EXPIRY},north\n")

@@ -59,12 +59,17 @@ def no_valuation_date(binder: Binder, why: str) -> InputError:
 
 
 def _time_columns(binder: Binder, *, has_valuation_date: bool) -> _TimeColumns:
-    """A constant overrides the table's own columns, and those override its symbols."""
+    """A constant or an expression overrides the table's own columns, and those override its symbols."""
     own = _own_time_columns(binder)
     for name in ("maturity", "days_to_maturity", "expiry"):
         if binder.is_set(name):
             binder.overridden += own.expiry + own.spans
             return _TimeColumns(**{name: [binder.add_constant(name, binder.options.constants[name])]})
+
+    for name in ("expiry", "maturity", "days_to_maturity"):
+        if name in binder.derived and not (name == "maturity" and holds_dates(binder, binder.derived[name])):
+            binder.overridden += own.expiry + own.spans
+            return _TimeColumns(**{name: [binder.derived[name]]})
 
     # Where the symbols give the strike, they give the expiry too: a vendor's count of days may be from another day.
     symbols_give_the_terms = has_valuation_date and not binder.has("strike")

@@ -99,6 +99,9 @@ class Need(Flag):
     MODEL = auto()  # Heston's parameters, and the style of exercise
 
 
+MEASURES = {"price": ("px", "pric", "prc"), "date": ("dt",), "rate": ("rt",)}
+"""The words that end many headers and say little of which input is meant, with their abbreviations."""
+
 NO_WORDS = Words({}, "")
 
 

@@ -1,19 +1,15 @@
 """Matching a table's headers to the columns that are looked for."""
 
-import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from hestonbatch._core.spelling import similar_names
 from hestonbatch._core.text import flag_text, listing
 from hestonbatch._declarations.column import Column, Kind, Vocabulary
 from hestonbatch._errors import InputError
+from hestonbatch._tables.likeness import likeness, words_in_order
 from hestonbatch._tables.options import TableOptions
-
-# An alias of one or two letters resembles too many headers to suggest any of them.
-_SHORTEST_COMPARED_NAME = 3
 
 
 @lru_cache(maxsize=1 << 12)
@@ -47,7 +43,7 @@ def positions_named(headers: Sequence[str], name: str) -> list[int]:
 
 def words_of(header: str) -> set[str]:
     """Return the words of a header such as netQty, Net_Qty or "net qty 2"."""
-    return {word.casefold() for word in re.findall(r"[A-Z]+(?![a-z])|[^\W\d_][^\W\d_A-Z]*", header)}
+    return set(words_in_order(header))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -176,10 +172,16 @@ class Headers:
         """Return the column that is most like a missing input, other than those that are `taken`."""
         column = self.vocabulary[ours]
         suggestible = self._suggestible(column, taken)
-        positions = [suggestible[name] for name in _resembling(column, suggestible)]
+        positions = [suggestible[hint] for hint in map(normalise_header, column.hints) if hint in suggestible]
+        positions += self._resembling(column, suggestible.values())
         if column.kind == Kind.WORD:  # its values alone are evidence enough, under any header
             positions += suggestible.values()
         return self._first_fit(ours, positions)
+
+    def _resembling(self, column: Column, positions: Iterable[int]) -> list[int]:
+        """Return the columns whose headers are like an input's, the most alike first."""
+        scores = {position: likeness(self.names[position], column) for position in positions}
+        return sorted(filter(scores.__getitem__, scores), key=lambda position: -scores[position])
 
     def _suggestible(self, column: Column, taken: Collection[str | None]) -> dict[str, int]:
         """Return the position of each column that may be suggested for an input, by its normalised header."""
@@ -236,13 +238,3 @@ class Headers:
         """Return the unclaimed columns that have one of these names."""
         found = {position for name in spellings for position in self._positions.get(normalise_header(name), ())}
         return sorted(found - self._claimed)
-
-
-def _resembling(column: Column, headers: Collection[str]) -> list[str]:
-    """Return the normalised headers that resemble an input's: its hints, then longer names, then misspellings."""
-    found = [hint for hint in map(normalise_header, column.hints) if hint in headers]
-    found += [header for header in headers if normalise_header(column.name) in header]
-    for name in (column.name, *column.aliases):
-        if len(name) >= _SHORTEST_COMPARED_NAME:
-            found += similar_names(normalise_header(name), headers)
-    return found
