@@ -1,42 +1,32 @@
 """The flags with SQL in them that doubts and faults advise, ready to paste."""
 
-import re
 from collections.abc import Iterable
 
 from hestonbatch._core.text import flag_text, shell_word
-from hestonbatch._declarations.column import names
-
-_PLAIN_NAME = re.compile(r"[A-Za-z_]\w*", re.ASCII)
-_KEYWORDS = frozenset(
-    names(
-        "all and any array as asc between by case cast date desc distinct else end exists false from group in interval "
-        "is left like limit not null on or order right select table then time timestamp true user when where with"
-    )
-)
-
-
-def sql_name(header: str) -> str:
-    if _PLAIN_NAME.fullmatch(header) and header.casefold() not in _KEYWORDS:
-        return header
-    return '"' + header.replace('"', '""') + '"'
-
-
-def sql_text(text: str) -> str:
-    return "'" + text.replace("'", "''") + "'"
+from hestonbatch._tables.sql import quoted_name, text_literal
 
 
 def is_among(header: str, texts: Iterable[str]) -> str:
     """Return the condition that a column holds one of some texts."""
-    return f"{sql_name(header)} IN ({', '.join(map(sql_text, texts))})"
+    return f"{quoted_name(header)} IN ({', '.join(map(text_literal, texts))})"
+
+
+def says_one_of(header: str, words: Iterable[str]) -> str:
+    """Return the condition that a column of any type holds one of some words, which are in lower case."""
+    return f"LOWER(CAST({quoted_name(header)} AS TEXT)) IN ({', '.join(map(text_literal, words))})"
 
 
 def where_flag(condition: str) -> str:
     return f"--where {shell_word(condition)}"
 
 
-def leaving_out(header: str, texts: Iterable[str]) -> str:
-    """Return the flag that leaves out the rows with one of some texts. Rows whose cell is blank stay."""
-    return where_flag(f"COALESCE({sql_name(header)}, '') NOT IN ({', '.join(map(sql_text, texts))})")
+def leaving_out(header: str, texts: Iterable[str] = (), patterns: Iterable[str] = ()) -> str:
+    """Return the flag that leaves out the rows with one of some texts, or like a pattern. Blank cells stay."""
+    cell = f"COALESCE({quoted_name(header)}, '')"
+    conditions = [f"{cell} NOT ILIKE {text_literal(pattern)}" for pattern in patterns]
+    if literals := ", ".join(map(text_literal, texts)):
+        conditions.append(f"{cell} NOT IN ({literals})")
+    return where_flag(" AND ".join(conditions))
 
 
 def derive_flag(name: str, expression: str) -> str:

@@ -134,7 +134,7 @@ def bind_asset_class(binder: Binder) -> None:
         binder.bind("asset_class")
         return
     named = [*headers.candidates("asset_class"), *headers.fallback_aliases("asset_class")]
-    taken = {*binder.positions.values(), *binder.overridden}
+    taken = {*binder.positions.values(), *binder.overridden, *binder.columns.ignored}
     for position in dict.fromkeys([*named, *range(binder.columns.width)]):
         is_named = position in named
         if position in taken or not binder.columns.is_text(position):

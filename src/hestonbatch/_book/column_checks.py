@@ -6,6 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
+from hestonbatch._book.advice import derive_flag, says_one_of
 from hestonbatch._book.binding import Binding
 from hestonbatch._book.contracts import have_adjusted_roots
 from hestonbatch._book.currency_checks import currency_checks
@@ -17,7 +18,7 @@ from hestonbatch._book.strike_units import AmbiguousStrikes
 from hestonbatch._book.underlying_checks import underlying_checks
 from hestonbatch._book.unit_checks import NEARLY_ALL, unit_checks
 from hestonbatch._core.doubts import Doubt, DoubtKind
-from hestonbatch._declarations.instruments import CASH
+from hestonbatch._declarations.instruments import CASH, STOCK
 from hestonbatch._market.checks import can_be_stale, stale_file_doubt
 from hestonbatch._market.market import Market
 from hestonbatch._market.options import InputOptions
@@ -80,7 +81,7 @@ def _contract_checks(binding: Binding, options: InputOptions, market: Market | N
     if contracts:
         yield AmbiguousStrikes(contracts.header, gives_every_strike="strike" in contracts.gives)
     if options.constants.get("multiplier", 1) != 1 and "multiplier" in binding.bound:
-        yield MultipliedStock("multiplier")
+        yield MultipliedStock("multiplier", binding.own_header("option_type"), float(options.constants["multiplier"]))
 
 
 def _expiry_check(binding: Binding, options: InputOptions) -> ColumnCheck:
@@ -193,6 +194,10 @@ class AdjustedRoots(ColumnCheck):
 
 @dataclass(frozen=True)
 class MultipliedStock(ColumnCheck):
+    types: str | None
+    """The header of the book's option types."""
+    multiplier: float
+
     def count(self, batch: Observed) -> Counts:
         return {"stock": Count.of(~batch.expires & (batch.rows.number("multiplier") != 1))}
 
@@ -201,6 +206,10 @@ class MultipliedStock(ColumnCheck):
             return None
         evidence = f"the multiplier that was set also multiplies {counts['stock'].rows:,} rows of stock or cash"
         correction = "If it is for the options alone, give it as a column"
+        if self.types:
+            words = [word for each in (STOCK, CASH) for word in (each.name, *each.aliases)]
+            stated = f"CASE WHEN {says_one_of(self.types, words)} THEN 1 ELSE {self.multiplier:.15g} END"
+            correction = f"If it is for the options alone, give {derive_flag('multiplier', stated)} in its place"
         return Doubt(DoubtKind.MULTIPLIER, None, evidence, correction, scalable=("multiplier",))
 
 

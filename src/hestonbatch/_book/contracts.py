@@ -8,12 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from hestonbatch._book import symbols
+from hestonbatch._book.advice import leaving_out
 from hestonbatch._book.exchanges import INDEX_OF_ROOT
 from hestonbatch._book.symbols import Symbols
 from hestonbatch._core.arrays import Floats, Indices, Mask
 from hestonbatch._core.currency import WELL_KNOWN_CODES
 from hestonbatch._core.faults import Fault, Faults, Reason
-from hestonbatch._core.text import is_placeholder, quoted
+from hestonbatch._core.text import is_placeholder, quoted, shortened
 from hestonbatch._declarations.instruments import CALL, FORWARD, PUT, STOCK
 from hestonbatch._pricing.instruments import Instruments
 from hestonbatch._tables import arrow
@@ -30,6 +31,7 @@ _BLOOMBERG_TICKER = re.compile(r"(?P<root>[A-Z0-9/]{1,8}) (?P<market>[A-Z]{2}) E
 # After a split or a merger the OCC adds a digit to the root, and the option delivers something else.
 _ADJUSTED_ROOT = re.compile(r"[A-Z]{1,5}[1-9]", re.ASCII)
 _NEVER_STOCKS = {"CASH", "TOTAL", *WELL_KNOWN_CODES}
+_NO_POSITION = re.compile(r"\b((sub)?totals?|cash|pending)\b", re.IGNORECASE)
 _STRIKE_ROUNDING = 0.001  # a symbol has three decimals at most
 
 _NAMED_BY_SYMBOLS = (PUT, CALL, STOCK)
@@ -134,6 +136,8 @@ class Contracts:
         rule = "it must be an option's symbol, like ACME270319C00105000, or a stock's ticker"
         if text.isalpha() and is_placeholder(text):
             rule = "it is taken for a missing value. If it is a ticker, list it in a market file"
+        elif _NO_POSITION.search(text):
+            rule += f". To leave it out, give {leaving_out(self.header, [shortened(text)])}"
         return Fault(Reason.UNREADABLE, f"{self.header} is {quoted(text)}: {rule}", "contract")
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from hestonbatch._book.advice import derive_flag, ignore_flag, is_among, sql_name, sql_text
+from hestonbatch._book.advice import derive_flag, ignore_flag, is_among
 from hestonbatch._book.binding import Binding
 from hestonbatch._book.evidence import ColumnCheck, Count, Counts, Observed, count_by_name, names_matching
 from hestonbatch._book.exchanges import LIKELY_COINS, US_CURRENCY
@@ -18,6 +18,7 @@ from hestonbatch._core.text import is_placeholder, listing
 from hestonbatch._declarations.column import names
 from hestonbatch._declarations.instruments import CASH
 from hestonbatch._tables import arrow
+from hestonbatch._tables.sql import quoted_name, text_literal
 
 _DOLLAR_COINS = ("USDT", "USDC")
 _LESSER_CODES = names("CLP COP PEN ARS IDR MYR PHP VND RON ISK SAR AED EGP NGN KZT XAU XAG XPT XPD")
@@ -109,9 +110,9 @@ class CurrencyPairs(ColumnCheck):
         cases = []
         for code in sorted(set(map(_quote_currency, pairs))):
             condition = is_among(self.header, [pair for pair in pairs if _quote_currency(pair) == code])
-            cases.append(f"WHEN {condition} THEN {sql_text(code)}")
+            cases.append(f"WHEN {condition} THEN {text_literal(code)}")
         if self.own_currency:
-            cases.append(f"ELSE {sql_name(self.own_currency)}")
+            cases.append(f"ELSE {quoted_name(self.own_currency)}")
         return f"To state that, give {derive_flag('currency', ' '.join(['CASE', *cases, 'END']))}"
 
 

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hestonbatch._book.advice import derive_flag
 from hestonbatch._book.binding import Binding
 from hestonbatch._book.evidence import ColumnCheck, Count, Counts, Observed
 from hestonbatch._book.exchanges import US_CURRENCY, Venue, is_coin
 from hestonbatch._book.symbol_forms import Series
-from hestonbatch._book.symbols import Symbols
-from hestonbatch._core.arrays import Mask
 from hestonbatch._core.currency import Currency
 from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._declarations.exchanges import US
 from hestonbatch._declarations.inputs import INPUTS
 from hestonbatch._declarations.instruments import Exercise, Pricer
 from hestonbatch._tables import arrow
+from hestonbatch._tables.sql import quoted_name
 
 # What to say of the inputs that a symbol leaves open, though its exchange does not.
 NOT_IN_A_SYMBOL = {
@@ -38,20 +38,20 @@ def not_in_a_symbol(name: str, header: str) -> Doubt:
 
 def instrument_checks(binding: Binding) -> Iterator[ColumnCheck]:
     if "strike" in binding.bound and "quantity" in binding.kind.vocabulary:  # quotes are no positions
-        yield FuturesWithoutStrike(binding.bound["strike"].header)
+        yield FuturesWithoutStrike(binding.bound["strike"].header, is_a_column=bool(binding.own_header("strike")))
     if binding.contracts and binding.from_exchange:
         yield AssumedExchange(binding.contracts.header)
     yield from _checks_of_symbols(binding)
     stated = binding.bound.get("exercise")
     if stated and stated.position not in binding.columns.virtual:
-        yield MorningOrAmerican(stated.header)
+        yield MorningOrAmerican(stated.header, is_a_column=True)
     elif "exercise" in binding.joined:
-        yield MorningOrAmerican("exercise")
+        yield MorningOrAmerican("exercise", is_a_column=False)
     # A market file may well state the exercise of its American underlyings alone, so its blanks are no evidence.
     if "exercise" in binding.bound:
-        yield OptionsWithoutExercise(binding.bound["exercise"].header)
+        yield OptionsWithoutExercise(binding.bound["exercise"].header, is_a_column=bool(binding.own_header("exercise")))
     elif "exercise" in binding.joined and binding.contracts and set(binding.contracts.gives) - {"underlying"}:
-        yield OptionsWithoutExercise(binding.contracts.header)
+        yield OptionsWithoutExercise(binding.contracts.header, is_a_column=False)
 
 
 def _checks_of_symbols(binding: Binding) -> Iterator[ColumnCheck]:
@@ -67,16 +67,12 @@ def _checks_of_symbols(binding: Binding) -> Iterator[ColumnCheck]:
             yield LeftOpenBySymbols(contracts.header, name, concerns_every_symbol=give_terms or counts_contracts)
 
 
-def _differ_from_the_default(symbols: Symbols, name: str) -> Mask:
-    """Return all the rows but those whose exchange is known to agree with what is assumed, as Deribit does."""
-
-    def agrees(series: Series) -> bool:
-        convention = series.convention
-        if convention is None or (series.venue is Venue.DERIBIT and not is_coin(series.root)):
-            return False
-        return convention.multiplier == 1 if name == "multiplier" else convention.exercise is Exercise.EUROPEAN
-
-    return ~symbols.where(agrees)
+def _has_the_default(series: Series, name: str) -> bool:
+    """Say whether an option's exchange is known to agree with what is assumed, as Deribit does."""
+    convention = series.convention
+    if convention is None or (series.venue is Venue.DERIBIT and not is_coin(series.root)):
+        return False
+    return convention.multiplier == 1 if name == "multiplier" else convention.exercise is Exercise.EUROPEAN
 
 
 @dataclass(frozen=True)
@@ -95,9 +91,9 @@ class LeftOpenBySymbols(ColumnCheck):
         is_open = is_open & batch.is_live & batch.rows.instruments.are_options()
         if self.name in batch.unstated_terms:  # the market data may state it
             is_open &= batch.unstated_terms[self.name]
-        if not is_open.any():
-            return {}
-        return {"open": Count.of(is_open & _differ_from_the_default(batch.symbols, self.name))}
+        numbers = np.flatnonzero(np.bincount(batch.symbols.series_of_row[is_open])).tolist()
+        are_right = all(_has_the_default(batch.symbols.series[number], self.name) for number in numbers)
+        return {} if are_right else {"open": Count.of(is_open)}
 
     def judge(self, counts: Counts) -> Doubt | None:
         return not_in_a_symbol(self.name, self.header) if counts["open"].rows else None
@@ -105,12 +101,14 @@ class LeftOpenBySymbols(ColumnCheck):
 
 @dataclass(frozen=True)
 class OptionsWithoutExercise(ColumnCheck):
+    is_a_column: bool
+
     def count(self, batch: Observed) -> Counts:
         is_unstated = batch.unstated_terms["exercise"]
         if not is_unstated.any():
             return {}
         if batch.symbols:
-            is_unstated = is_unstated & _differ_from_the_default(batch.symbols, "exercise")
+            is_unstated = is_unstated & ~batch.symbols.where(lambda series: _has_the_default(series, "exercise"))
         return {"unstated": Count.of(is_unstated & batch.is_live & batch.rows.instruments.are_options())}
 
     def judge(self, counts: Counts) -> Doubt | None:
@@ -119,11 +117,16 @@ class OptionsWithoutExercise(ColumnCheck):
         evidence = f"{self.header!r} gives no exercise for {counts['unstated'].rows:,} of the options"
         evidence += ", which are taken as European"
         correction = "If any are American, say so in the book or in a market file, or give --listed for symbols"
+        if self.is_a_column:
+            stated = f"COALESCE({quoted_name(self.header)}, 'american')"
+            correction = f"If they are American, give {derive_flag('exercise', stated)}, or --listed for symbols"
         return Doubt(DoubtKind.ASSUMED_EXERCISE, self.header, evidence, correction)
 
 
 @dataclass(frozen=True)
 class MorningOrAmerican(ColumnCheck):
+    is_a_column: bool
+
     def count(self, batch: Observed) -> Counts:
         is_ambiguous = batch.ambiguous_terms.get("exercise")
         return {} if is_ambiguous is None else {"AM": Count.of(is_ambiguous & batch.is_live)}
@@ -134,6 +137,10 @@ class MorningOrAmerican(ColumnCheck):
         evidence = f"the exercise AM is read as American for {counts['AM'].rows:,} of the options"
         evidence += ", but may mean that they settle in the morning, as European options on an index do"
         correction = "If so, write european in its place, or give --set exercise=european"
+        if self.is_a_column:
+            column = quoted_name(self.header)
+            stated = f"CASE WHEN {column} ILIKE 'am' THEN 'european' ELSE {column} END"
+            correction = f"If so, give {derive_flag('exercise', stated)}"
         return Doubt(DoubtKind.AMBIGUOUS_EXERCISE, self.header, evidence, correction)
 
 
@@ -157,13 +164,15 @@ class AssumedExchange(ColumnCheck):
             return None
         evidence = f"{self.header!r} is taken for options that are listed in the US in {counts['assumed'].rows:,} rows "
         evidence += f"that are not known to be in {US_CURRENCY}"
-        correction = "If they are listed elsewhere, give their multiplier and exercise in columns"
+        correction = "If they are listed elsewhere, give their multiplier and exercise in columns, or with --set"
         return Doubt(DoubtKind.ASSUMED_EXCHANGE, self.header, evidence, correction)
 
 
 @dataclass(frozen=True)
 class FuturesWithoutStrike(ColumnCheck):
     """Brokers also write a strike of 0 for a future that has none."""
+
+    is_a_column: bool
 
     def count(self, batch: Observed) -> Counts:
         instruments = batch.rows.instruments
@@ -181,4 +190,8 @@ class FuturesWithoutStrike(ColumnCheck):
         evidence = f"there is no strike for {counts['unstruck'].rows:,} of the futures"
         evidence += ", so their value is the notional, and not the gain or loss"
         correction = "Give each the price at which it was traded, or last settled, as its strike"
+        if self.is_a_column:
+            column = quoted_name(self.header)
+            strike = f"CASE WHEN {column} > 0 THEN {column} ELSE PRICE END"
+            correction += f", as with {derive_flag('strike', strike)}, where PRICE is that column"
         return Doubt(DoubtKind.NOTIONAL, self.header, evidence, correction)

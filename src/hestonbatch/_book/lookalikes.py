@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from hestonbatch._core.arrays import Floats
 from hestonbatch._core.currency import Currency
+from hestonbatch._core.text import is_placeholder
 from hestonbatch._declarations.column import Kind, names
 from hestonbatch._declarations.inputs import INPUTS
 from hestonbatch._declarations.instruments import are_european
@@ -43,6 +44,9 @@ _STYLE_LETTERS = frozenset({"a", "e", "am", "eu"})
 _A_TRADE = re.compile(r"(you )?(buy|bought|sell|sold)\b", re.IGNORECASE)
 _COINS_OR_TRADES = frozenset({"btc"})  # bitcoin, or buy to close
 _SPANS_OF_TIME = frozenset({"term", "period", "horizon", "tenor"})  # which are long or short too
+_OPPOSITES = {"long": "short", "bought": "sold", "buy": "sell"}
+_SIDES = frozenset([*_OPPOSITES, *_OPPOSITES.values(), "longs", "shorts", "buys", "sells"])
+_WORDS_OF_A_COUNT = frozenset(names("qty quantity pos position positions contracts lots units size total net"))
 _A_CURRENCY = re.compile(r"[A-Za-z]{3}|[$€£¥]")
 _HIGHEST_YIELD_IN_PERCENT = 30
 
@@ -64,6 +68,16 @@ class UnusedColumn:
         """Its values without case or punctuation."""
         return set(map(normalise_header, self.texts or []))
 
+    @property
+    def holds_counts(self) -> bool:
+        """Whether it may hold numbers of contracts. Blanks and zeros may."""
+        if not self.words.isdisjoint(_OTHER_MATTERS):
+            return False
+        if self.texts is None:
+            return not arrow.is_text(self.type)
+        texts = [text for text in self.texts if not is_placeholder(text)]
+        return len(numbers_of(texts)) == len(texts)
+
     def looks_like(self, name: str) -> bool:
         is_named = self._is_named_like(name)
         if self.texts is None:  # without its values, a name counts only for a column of the right type
@@ -83,6 +97,20 @@ class UnusedColumn:
         if has_a_known_word and self.words.isdisjoint(_OTHER_MATTERS):
             return True
         return name in _STEMS and bool(_STEMS[name].search(header)) and self.words.isdisjoint(_PLAINLY_OTHER_MATTERS)
+
+
+def are_opposites(long: str, short: str) -> bool:
+    """Say whether two headers differ only as Long Qty and Short Qty do, or as Bought and Sold."""
+    first = normalise_header(long)
+    second = normalise_header(short)
+    return any(word in first and first.replace(word, other) == second for word, other in _OPPOSITES.items())
+
+
+def long_and_short(columns: list[UnusedColumn]) -> tuple[UnusedColumn, UnusedColumn] | None:
+    """Return two columns that hold the long and the short positions, if there are such."""
+    halves = [column for column in columns if column.words - _WORDS_OF_A_COUNT <= _SIDES and column.holds_counts]
+    pairs = ((long, short) for long in halves for short in halves if are_opposites(long.header, short.header))
+    return next((pair for pair in pairs if any(column.texts != [] for column in pair)), None)
 
 
 def _telling_numbers(name: str, texts: list[str], kind: Kind) -> Floats | None:

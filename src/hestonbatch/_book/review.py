@@ -3,11 +3,12 @@
 from collections.abc import Collection, Iterator
 from itertools import chain, islice
 
+from hestonbatch._book.advice import derive_flag, says_one_of
 from hestonbatch._book.asset_classes import AssetClass, class_of
 from hestonbatch._book.book import Book
 from hestonbatch._book.implied_multipliers import doubt_multiplier_by_values
 from hestonbatch._book.instrument_checks import NOT_IN_A_SYMBOL
-from hestonbatch._book.lookalikes import YES, UnusedColumn
+from hestonbatch._book.lookalikes import YES, UnusedColumn, are_opposites, long_and_short
 from hestonbatch._book.output_columns import BASE_VALUE, FIELDS_BY_INPUT, KEPT_PREFIX, result_fields
 from hestonbatch._book.subtotals import first_quantities, labelled_totals, unlabelled_totals
 from hestonbatch._book.symbols import holds_listed_options
@@ -18,8 +19,9 @@ from hestonbatch._declarations.inputs import INPUTS, Side
 from hestonbatch._declarations.instruments import DEFAULT_TERMS
 from hestonbatch._market.options import InputOptions
 from hestonbatch._tables import arrow
-from hestonbatch._tables.headers import normalise_header
+from hestonbatch._tables.headers import headers_of, normalise_header
 from hestonbatch._tables.similarity import fits, texts_of
+from hestonbatch._tables.sql import quoted_name
 from hestonbatch._tables.words import read_words
 
 _OUR_RESULTS = {field.name for field in (*result_fields(greeks=True, inputs=FIELDS_BY_INPUT), BASE_VALUE)}
@@ -39,9 +41,9 @@ def review_book(book: Book, options: InputOptions, assumes: Collection[str]) -> 
     if "quantity" in assumes:
         doubts += _unread_asset_classes(book, unused)
         if "quantity" in book.plan.inputs and "quantity" not in options.constants:
-            doubts += _unread_short_positions(unused)
+            doubts += _unread_short_positions(book, unused)
         if not book.source.is_stream:
-            doubts += [*labelled_totals(unused)] or unlabelled_totals(book)
+            doubts += [*labelled_totals(unused)] or unlabelled_totals(book, unused)
     book.source.forget_head()
     return doubts
 
@@ -72,6 +74,9 @@ def _is_assumed(book: Book, name: str) -> bool:
 
 def _doubt_assumption(book: Book, name: str, unused: list[UnusedColumn]) -> Iterator[Doubt]:
     """Each column that looks like the input is a doubt of its own, so that accepting one hides no other."""
+    if name == "quantity" and (pair := long_and_short(unused)):  # neither column alone is the quantity
+        yield _unnetted(*pair)
+        unused = [column for column in unused if column not in pair]
     lookalikes = [column for column in unused if column.looks_like(name)]
     for column in lookalikes:
         if not (name == "side" and (_signs_agree(book, column) or _names_underlyings(book, column))):
@@ -121,7 +126,7 @@ def _unread_column(book: Book, name: str, column: UnusedColumn) -> Doubt:
     if _can_be_read_as(book, name, column):
         correction = f"If it is, give {flag_text('--column', name, column.header)}"
     else:
-        correction = f"If it is, add a column {name} that says so in words"
+        correction = f"If it is, give {derive_flag(name, _in_words(name, column))}"
     return Doubt(DoubtKind.UNUSED_COLUMN, column.header, evidence, correction)
 
 
@@ -136,10 +141,27 @@ def _taken_instead(book: Book, name: str) -> str | None:
 def _can_be_read_as(book: Book, name: str, column: UnusedColumn) -> bool:
     """A column of true and false can look like a side or a style, but is none of their words."""
     if name == "exercise":
-        return column.spellings.isdisjoint(YES)
+        return column.spellings.isdisjoint(YES) and not any(each.endswith("style") for each in column.spellings)
+    if name == "side" and column.words == {"is", "short"}:  # its 1 would be read as long
+        return False
     if name == "side" and not book.source.is_stream:
         return fits(INPUTS[name], book.source.head(column.position))
     return True
+
+
+def _in_words(name: str, column: UnusedColumn) -> str:
+    """Return the SQL that makes a side or a style of a column of flags, or of phrases such as YOU SOLD OPENING."""
+    cell = quoted_name(column.header)
+    has_flags = not column.spellings.isdisjoint(YES) or "is" in column.words
+    is_set = says_one_of(column.header, [*sorted(YES), "1.0"])
+    if name == "exercise":
+        return (
+            f"CASE WHEN {is_set} THEN 'american' ELSE 'european' END"
+            if has_flags
+            else f"REPLACE(LOWER({cell}), ' style', '')"
+        )
+    is_short = is_set if has_flags else f"{cell} ILIKE '%sell%' OR {cell} ILIKE '%sold%'"
+    return f"CASE WHEN {is_short} THEN 'short' ELSE 'signed' END"
 
 
 def _names_underlyings(book: Book, column: UnusedColumn) -> bool:
@@ -163,9 +185,28 @@ def _signs_agree(book: Book, sides: UnusedColumn) -> bool:
     return bool(is_short.any() and agrees[abs(quantities) > 0].all())
 
 
-def _unread_short_positions(unused: list[UnusedColumn]) -> Iterator[Doubt]:
+def _unnetted(long: UnusedColumn, short: UnusedColumn) -> Doubt:
+    evidence = f"{long.header!r} and {short.header!r} look like the long and the short positions, but are not read: "
+    evidence += str(INPUTS["quantity"].assumption)
+    correction = f"If they are, give {_netting(long.header, short.header)}"
+    return Doubt(DoubtKind.UNUSED_COLUMN, short.header, evidence, correction)
+
+
+def _unread_short_positions(book: Book, unused: list[UnusedColumn]) -> Iterator[Doubt]:
+    quantity = book.plan.parser.bound["quantity"]
+    is_a_column = book.plan.own_position("quantity") is not None
     for column in unused:
-        if "short" in column.words and column.looks_like("quantity"):
+        is_the_other_half = is_a_column and are_opposites(quantity.header, column.header) and column.holds_counts
+        if is_the_other_half or ("short" in column.words and column.looks_like("quantity")):
             evidence = f"{column.header!r} looks like the short positions, but is not read"
-            correction = "If it is, net the two into one column"
+            correction = "If it is, subtract it in --derive quantity"
+            if is_a_column:
+                correction = f"If it is, give {_netting(quantity.header, column.header)}"
+                if normalise_header(quantity.header) not in headers_of(INPUTS, {}, ["quantity"]):
+                    correction += " in place of --column quantity"
             yield Doubt(DoubtKind.UNUSED_COLUMN, column.header, evidence, correction, scalable=("quantity",))
+
+
+def _netting(long: str, short: str) -> str:
+    """Brokers write short positions with either sign."""
+    return derive_flag("quantity", f"COALESCE({quoted_name(long)}, 0) - ABS(COALESCE({quoted_name(short)}, 0))")

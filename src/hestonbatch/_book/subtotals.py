@@ -6,6 +6,7 @@ from itertools import groupby
 
 import pyarrow as pa
 
+from hestonbatch._book.advice import leaving_out, where_flag
 from hestonbatch._book.book import Book
 from hestonbatch._book.lookalikes import UnusedColumn
 from hestonbatch._core.arrays import Floats
@@ -13,6 +14,7 @@ from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._core.faults import Faults
 from hestonbatch._core.text import quoted
 from hestonbatch._tables import arrow
+from hestonbatch._tables.sql import quoted_name
 
 _A_TOTAL = re.compile(r"(.*\b|sub)?totals?:?|totals?( for|:) .*|summary|aggregate", re.IGNORECASE)
 _A_LOT = re.compile(r"(tax ?)?lot( ?#?\d+)?", re.IGNORECASE)
@@ -31,20 +33,61 @@ def labelled_totals(unused: list[UnusedColumn]) -> Iterator[Doubt]:
         if 0 < len(totals) < len(texts) or 0 < len(lots) < len(texts):
             shown = ", ".join(map(quoted, dict.fromkeys(totals[:1] + texts[:_LABELS_SHOWN])))
             evidence = f"{column.header!r} has {shown}: some rows may be totals of others, and are added to them"
-            yield _doubt(column.header, evidence)
+            yield _doubt(column.header, evidence, _leaving_out_repeats(column.header, texts, totals, lots))
 
 
-def unlabelled_totals(book: Book) -> list[Doubt]:
+def _leaving_out_repeats(header: str, texts: list[str], totals: list[str], lots: list[str]) -> str:
+    """Return the flag that keeps each position once. A position may have no lots, so its summary is what stays."""
+    summaries = [text for text in totals if "total" not in text.casefold()]
+    has_positions = len(totals) + len(lots) < len(texts)
+    if lots and (summaries or has_positions):
+        totals = [text for text in totals if text not in summaries]
+    else:
+        lots = []
+    labels: list[str] = []
+    patterns = []
+    for word, found in (("total", totals), ("lot", lots)):
+        if len(found) > _LABELS_SHOWN and found == [text for text in texts if word in text.casefold()]:
+            patterns.append(f"%{word}%")  # later rows may have more such labels
+        else:
+            labels += found
+    return leaving_out(header, labels, patterns)
+
+
+def unlabelled_totals(book: Book, unused: list[UnusedColumn]) -> list[Doubt]:
     """Without a label it shows in the sums: the rows of each contract start or end with the total of the rest."""
-    runs = [run for run in _quantities_by_contract(book) if len(run) >= _FEWEST_ROWS_WITH_A_TOTAL]
-    if len(runs) < 2 or not all(map(_has_a_total, runs)):
+    quantities = first_quantities(book)
+    if quantities is None:
+        return []
+    runs = [run for run in _rows_by_contract(book) if len(run) >= _FEWEST_ROWS_WITH_A_TOTAL]
+    totals = [_row_of_the_total(run, quantities) for run in runs]
+    if len(runs) < 2 or None in totals:
         return []
     header = book.plan.parser.bound["quantity"].header
-    example = ", ".join(f"{quantity:g}" for quantity in runs[0][:_QUANTITIES_SHOWN])
+    example = ", ".join(f"{quantities[row]:g}" for row in runs[0][:_QUANTITIES_SHOWN])
     evidence = (
         f"in {header!r}, one row of each contract is the sum of its others, as in {example}: those may be its lots"
     )
-    return [_doubt(header, evidence)]
+    lots = {row for run in runs for row in run}.difference(totals)
+    flags = (_leaving_out_lots(book, column, lots, set(totals)) for column in unused if column.texts)
+    return [_doubt(header, evidence, next(filter(None, flags), "--where a condition that keeps one sort of row"))]
+
+
+def _leaving_out_lots(book: Book, column: UnusedColumn, lots: set[int], totals: set[int | None]) -> str | None:
+    """Return the flag that keeps the totals, if a column tells them from their lots: by its blanks, or by a word."""
+    text_of_row, texts = arrow.distinct_texts(book.source.head(column.position))
+    of_lots = {texts[text_of_row[row]] for row in lots}
+    of_totals = {texts[text_of_row[row]] for row in totals}
+    if not of_lots.isdisjoint(of_totals):
+        return None
+    # A contract without lots is neither, and must stay.
+    of_the_rest = {texts[index] for row, index in enumerate(text_of_row.tolist()) if row not in lots}
+    if of_the_rest == {""}:
+        return where_flag(f"{quoted_name(column.header)} IS NULL")
+    if of_lots == {""} and "" not in of_the_rest:
+        return where_flag(f"{quoted_name(column.header)} IS NOT NULL")
+    is_one_word = len(of_lots) == 1 and all(map(str.isalpha, of_lots))
+    return leaving_out(column.header, of_lots) if is_one_word and of_lots.isdisjoint(of_the_rest) else None
 
 
 def first_quantities(book: Book) -> Floats | None:
@@ -56,18 +99,15 @@ def first_quantities(book: Book) -> Floats | None:
     return book.plan.parser.readers.numbers["quantity"].read(cells, Faults(len(cells)))
 
 
-def _doubt(header: str, evidence: str) -> Doubt:
-    return Doubt(DoubtKind.TOTALS, header, evidence, "If so, keep one sort of row", scalable=("quantity",))
+def _doubt(header: str, evidence: str, flag: str) -> Doubt:
+    return Doubt(DoubtKind.TOTALS, header, evidence, f"If so, give {flag}", scalable=("quantity",))
 
 
-def _quantities_by_contract(book: Book) -> list[list[float]]:
-    quantities = first_quantities(book)
+def _rows_by_contract(book: Book) -> list[list[int]]:
     positions = [book.plan.own_position(name) for name in _IDENTIFY_A_CONTRACT]
     terms = [_numbered(book.source.head(position)) for position in positions if position is not None]
-    if quantities is None or not terms:
-        return []
-    rows = zip(zip(*terms, strict=True), quantities.tolist(), strict=True)
-    return [[quantity for _, quantity in run] for _, run in groupby(rows, lambda row: row[0])]
+    rows = enumerate(zip(*terms, strict=True))
+    return [[row for row, _ in run] for _, run in groupby(rows, lambda row: row[1])]
 
 
 def _numbered(cells: pa.Array) -> list[int]:
@@ -80,6 +120,6 @@ def _numbered(cells: pa.Array) -> list[int]:
     return numbers
 
 
-def _has_a_total(quantities: list[float]) -> bool:
-    total = sum(quantities)
-    return total != 0 and total in (2 * quantities[0], 2 * quantities[-1])
+def _row_of_the_total(rows: list[int], quantities: Floats) -> int | None:
+    total = sum(quantities[rows].tolist())
+    return next((row for row in (rows[0], rows[-1]) if total != 0 and total == 2 * float(quantities[row])), None)

@@ -17,6 +17,7 @@ from hestonbatch._core.text import listing
 from hestonbatch._declarations.instruments import STOCK
 from hestonbatch._market.market import Market
 from hestonbatch._tables import arrow
+from hestonbatch._tables.sql import quoted_name
 
 _VOLATILITY_INDEX = (
     r"^[$^.]?(I:)?(VIXW?|VXN|VXD|RVX|VVIX|OVX|GVZ|VOLQ|SPIKES?|VSTOXX|V2T?X|OVS2?|VDAX|VHSI|INDIA ?VIX)(\.X| INDEX)?$"
@@ -31,24 +32,27 @@ def underlying_checks(binding: Binding, market: Market | None) -> Iterator[Colum
     if "quantity" not in binding.kind.vocabulary:  # quotes are no positions, and parity gives their forwards
         return
     has_spot = "spot" in binding.inputs
+    kinds = binding.own_header("underlying_kind")
     if classes := binding.bound.get("asset_class"):
         yield OtherAssetClasses(classes.header)
         if has_spot:
-            yield FuturesByTheirClass(classes.header)
+            yield FuturesByTheirClass(classes.header, kinds)
     if has_spot and "underlying" in binding.bound:
         own = binding.own_header("underlying")
         header = own or (binding.contracts.header if binding.contracts else "underlying")
-        yield FuturesByTheirName(header, is_a_column=own is not None, has_fits="dividend_yield" in binding.joined)
+        yield FuturesByTheirName(
+            header, kinds, is_a_column=own is not None, has_fits="dividend_yield" in binding.joined
+        )
     if market and binding.contracts and "underlying" in binding.contracts.gives:
         names = [name.upper() for file in market.files if file.keyed_by == "underlying" for name in file.keys.names]
         abroad = {without_venue(name) for name in names if without_venue(name) != name and " US" not in name}
         yield RootsOfSeveralExchanges(binding.contracts.header, frozenset(abroad))
 
 
-def on_futures_doubt(header: str, texts: Iterable[str]) -> Doubt:
+def on_futures_doubt(header: str, texts: Iterable[str], kinds: str | None = None) -> Doubt:
     texts = sorted(texts)
     evidence = f"{header!r} has {listing(texts)}, but those options are priced on a spot, which grows at the rate"
-    correction = f"If they are on futures, whose prices are their spots, give {_stating_futures(header, texts)}"
+    correction = f"If they are on futures, whose prices are their spots, give {_stating_futures(header, texts, kinds)}"
     return Doubt(DoubtKind.UNDERLYING_KIND, header, evidence, correction)
 
 
@@ -58,8 +62,10 @@ def other_class_doubt(header: str, texts: Iterable[str]) -> Doubt:
     return Doubt(DoubtKind.ASSET_CLASS, header, evidence, f"To leave them out, give {leaving_out(header, texts)}")
 
 
-def _stating_futures(header: str, texts: Iterable[str]) -> str:
-    return derive_flag("underlying_kind", f"CASE WHEN {is_among(header, texts)} THEN 'future' END")
+def _stating_futures(header: str, texts: Iterable[str], kinds: str | None) -> str:
+    """`kinds` is the header of the book's own `underlying_kind`, which the other rows keep."""
+    otherwise = f" ELSE {quoted_name(kinds)}" if kinds else ""
+    return derive_flag("underlying_kind", f"CASE WHEN {is_among(header, texts)} THEN 'future'{otherwise} END")
 
 
 def _are_carried(batch: Observed) -> Mask:
@@ -72,6 +78,8 @@ def _are_carried(batch: Observed) -> Mask:
 
 @dataclass(frozen=True)
 class FuturesByTheirClass(ColumnCheck):
+    kinds: str | None
+
     def count(self, batch: Observed) -> Counts:
         assert batch.asset_class is not None
         is_suspect = np.isin(classes_of(batch.asset_class), (AssetClass.OPTION_ON_FUTURE, AssetClass.FUTURE))
@@ -81,7 +89,7 @@ class FuturesByTheirClass(ColumnCheck):
         return count_by_name(batch.asset_class, is_suspect)
 
     def judge(self, counts: Counts) -> Doubt | None:
-        return on_futures_doubt(self.header, counts) if counts else None
+        return on_futures_doubt(self.header, counts, self.kinds) if counts else None
 
 
 @dataclass(frozen=True)
@@ -105,6 +113,7 @@ class OtherAssetClasses(ColumnCheck):
 class FuturesByTheirName(ColumnCheck):
     """A volatility index cannot be held, so its options go by its futures, which may be far from the index."""
 
+    kinds: str | None
     is_a_column: bool
     has_fits: bool
 
@@ -130,7 +139,7 @@ class FuturesByTheirName(ColumnCheck):
         evidence += "index go by the price of the future"
         correction = "Give that price as the spot, with "
         if self.is_a_column:
-            correction += _stating_futures(self.header, names)
+            correction += _stating_futures(self.header, names, self.kinds)
         else:
             correction += "the underlying_kind future in the market data, or --set underlying_kind=future for every row"
         return Doubt(DoubtKind.UNDERLYING_KIND, self.header, evidence, correction)
