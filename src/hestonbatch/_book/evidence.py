@@ -1,16 +1,16 @@
 """Evidence for doubts about whole columns: counts that are gathered from every batch, and judged once at the end."""
 
 import math
+import re
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from hestonbatch._book.marks import Marks
 from hestonbatch._book.symbols import Symbols
@@ -64,9 +64,15 @@ def count_by_name(names: pa.Array, rows: Mask) -> dict[str, Count]:
     return counts
 
 
+@lru_cache(maxsize=1 << 16)
+def _matches(name: str, pattern: str) -> bool:
+    """Every batch repeats the same names, and Arrow would compile the pattern anew for each."""
+    return re.search(pattern, name.upper()) is not None
+
+
 def names_matching(names: pa.Array, pattern: str) -> Mask:
-    """Return the rows of a column of `Parsed.names` that match a pattern, in any letter case."""
-    matches = arrow.to_mask(pc.match_substring_regex(names.dictionary, pattern, ignore_case=True))
+    """Return the rows of a column of `Parsed.names` that, in capitals, match a pattern."""
+    matches = np.array([_matches(name, pattern) for name in names.dictionary.to_pylist()], np.bool_)
     if not matches.any():
         return np.zeros(len(names), np.bool_)
     return arrow.to_mask(arrow.from_mask(matches).take(names.indices).fill_null(False))
