@@ -171,7 +171,12 @@ def test_quotes_of_another_day_are_a_doubt(layout, expected):
             {},
             "no column for bid and ask, or for price",
         ),
-        (BOOKS["columns"], "type,K,dte,price\ncall,105,91,2\n", {}, "no column for strike.*rename"),
+        (
+            BOOKS["columns"],
+            "type,K,dte,price\ncall,105,91,2\n",
+            {},
+            'no column for strike.*--marks .*columns = { strike = "K" }',
+        ),
         (BOOKS["columns"], LAYOUTS["days"], {"columns": {"mark": "strike"}}, "given twice"),
         (
             BOOKS["columns"],

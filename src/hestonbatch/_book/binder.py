@@ -166,7 +166,7 @@ class Binder:
             if ours and theirs:
                 self.notes.warnings.append(
                     f"{name} is the one that this book was priced with before, not {self.columns.show(theirs)}; "
-                    f"to read that afresh, drop the column {name!r}"
+                    f"to read that afresh, give {self.headers.advice(name, self.columns.headers[theirs[0]])}"
                 )
                 candidates = ours
         return self.headers.only(name, candidates)
@@ -224,6 +224,7 @@ class Binder:
             index_columns,
             derived=self.derived,
             ignored=self.columns.ignored,
+            advise=None if self.options.own.is_main else self.options.advice,
         )
 
     def _ignore_columns(self) -> None:

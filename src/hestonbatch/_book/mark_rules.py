@@ -36,7 +36,9 @@ def bind_mark_quotes(binder: Binder) -> None:
     if not binder.is_bound("underlying") and not binder.is_bound("root"):
         _doubt_unread_key(binder, "underlying")
     if binder.missing:
-        raise _no_columns(binder, ", ".join(binder.missing), "rename the columns, since --column describes the book")
+        likeliest = {name: binder.headers.likeliest(name) or "THEIRS" for name in binder.missing}
+        advice = f"since --column describes the book, name them with {binder.options.advice(columns=likeliest)}"
+        raise _no_columns(binder, ", ".join(binder.missing), advice)
 
 
 MARK_QUOTES = TableKind(
@@ -69,7 +71,8 @@ def _doubt_unread_key(binder: Binder, name: str) -> None:
     if header := binder.headers.hinted(name):
         evidence = f"{header!r} in {binder.source.name} looks like {name}, but is not read: "
         evidence += "the marks are not checked against it"
-        binder.notes.doubts.append(Doubt(DoubtKind.UNUSED_COLUMN, header, evidence, f"If it is, rename it {name}"))
+        correction = f"If it is, give {binder.headers.advice(name, header)}"
+        binder.notes.doubts.append(Doubt(DoubtKind.UNUSED_COLUMN, header, evidence, correction))
 
 
 def _no_columns(binder: Binder, wanted: str, advice: str) -> InputError:

@@ -60,7 +60,6 @@ class HeaderDetection:
     """A header with one of these belongs to another sort of table."""
     sheet: str | None = None
     """This is the sheet, or the file in a zip archive, that the user has chosen."""
-    sheet_advice: str = "save the one that you want as a file of its own"
     table: int | None = None
     """This is the table that the user has chosen among those of a text file or a sheet, counted from 1."""
     advise: Callable[..., str] = TableOptions().advice
@@ -68,13 +67,11 @@ class HeaderDetection:
 
     def with_options(self, options: TableOptions) -> "HeaderDetection":
         """Return the rules with the user's choice of a sheet and a table."""
-        return replace(
-            self,
-            sheet=options.sheet,
-            sheet_advice=f"choose one with {options.advice(sheet='NAME')}",
-            table=options.table,
-            advise=options.advice,
-        )
+        return replace(self, sheet=options.sheet, table=options.table, advise=options.advice)
+
+    @property
+    def sheet_advice(self) -> str:
+        return f"choose one with {self.advise(sheet='NAME')}"
 
     def is_header(self, names: set[str]) -> bool:
         """Say whether a line with these cells heads the wanted table."""
@@ -99,16 +96,19 @@ class Headers:
         *,
         derived: Mapping[str, int] | None = None,
         ignored: Collection[int] = (),
+        advise: Callable[..., str] | None = None,
     ) -> None:
         """`fits` says whether the values at a position could be those of an input.
 
         The `index_columns` come from a pandas index, and give an input only where no other column does. A
         `derived` column counts as mapped to its input. An `ignored` one is no input, unless the mapping names it.
+        `advise` words the options for a table that the shared `--column` does not reach.
         """
         self.source = source
         self.names = names
         self.vocabulary = vocabulary
         self._fits = fits
+        self._advise = advise
         self._index_columns = index_columns
         self._positions: dict[str, list[int]] = {}
         for position, name in enumerate(names):
@@ -217,15 +217,23 @@ class Headers:
         ]
         return InputError(
             f"{self.source}: no column for {', '.join(wanted)}. The columns found are {listing(self.names) or 'none'}."
-            + ("".join(guesses) or " Name yours with --column OURS=THEIRS (columns= in Python).")
+            + ("".join(guesses) or self._general_advice(next(iter(wanted))))
             + advice
+        )
+
+    def _general_advice(self, ours: str) -> str:
+        if self._advise:
+            return f" Name yours with {self.advice(ours, 'THEIRS')}."
+        return (
+            " Name yours with --column OURS=THEIRS (columns= in Python), "
+            f"or compute one with {flag_text('--derive', ours, 'SQL')}."
         )
 
     def advice(self, ours: str, theirs: str) -> str:
         """Return the flag that reads their column as ours."""
         if "day" in normalise_header(theirs):  # as years, 91 days would be read without complaint
             ours = self.vocabulary[ours].in_days or ours
-        return flag_text("--column", ours, theirs)
+        return self._advise(columns={ours: theirs}) if self._advise else flag_text("--column", ours, theirs)
 
     def _under_own_names(self, column: Column) -> list[int]:
         found = self._spelled((column.name, *column.aliases))

@@ -62,6 +62,7 @@ class TableSpec(NamedTuple):
     """A header with one of these inputs belongs to another sort of table."""
     derivable: Collection[str] | None = None
     """An expression can give only these inputs, if not all."""
+    takes_shared_columns: bool = True
 
     def header_detection(self, mapping: Mapping[str, str], options: TableOptions) -> HeaderDetection:
         return HeaderDetection(
@@ -164,6 +165,7 @@ class SmallTable:
             mapping,
             fits=lambda column, position: fits(column, self.head(position)),
             index_columns=range(width - self._source.index_columns, width),
+            advise=None if spec.takes_shared_columns else options.advice,
         )
         self._options = options
         self._scales = {**scales, **options.own.values.get("scales", {})}

@@ -14,7 +14,12 @@ from hestonbatch._market.rows import MARKET_VOCABULARY
 from hestonbatch._tables.small_table import SmallTable, TableSpec
 
 _STARTING_MODELS = TableSpec(
-    "the starting models", MARKET_VOCABULARY, MAX_MARKET_ROWS, MODEL, derivable=(*MODEL, "underlying", "valuation_date")
+    "the starting models",
+    MARKET_VOCABULARY,
+    MAX_MARKET_ROWS,
+    MODEL,
+    derivable=(*MODEL, "underlying", "valuation_date"),
+    takes_shared_columns=False,
 )
 
 EarlierFits = dict[str, dict[int, Floats]]
