@@ -201,8 +201,8 @@ def bind_dividends(binder: Binder) -> None:
 def bind_market_keys(binder: Binder) -> None:
     """Require what the market data is looked up by: the underlying, the currency and the valuation date."""
     market = binder.market
-    has_dividends = "dividend_pv" in binder.joined
-    needs_underlying = has_dividends or bool(market and market.keyed_by("underlying", binder.joined))
+    has_payers = "dividend_pv" in binder.joined and bool(market and market.dividends and market.dividends.names_payers)
+    needs_underlying = has_payers or bool(market and market.keyed_by("underlying", binder.joined))
     binder.bind("underlying", required=needs_underlying)
     if _needs_currency(binder) and not binder.is_bound("currency"):
         binder.missing.append("currency")

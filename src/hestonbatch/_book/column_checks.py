@@ -13,6 +13,7 @@ from hestonbatch._book.currency_checks import currency_checks
 from hestonbatch._book.evidence import ColumnCheck, Count, Counts, Observed
 from hestonbatch._book.instrument_checks import instrument_checks
 from hestonbatch._book.market_checks import market_checks
+from hestonbatch._book.rate_checks import rate_checks
 from hestonbatch._book.stored_dividends import stored_dividend_checks
 from hestonbatch._book.strike_units import AmbiguousStrikes
 from hestonbatch._book.underlying_checks import underlying_checks
@@ -43,6 +44,7 @@ def choose_checks(
         *underlying_checks(binding, market),
         *currency_checks(binding),
         *market_checks(binding, options, market),
+        *rate_checks(binding, options),
         *stored_dividend_checks(binding, options),
         _expiry_check(binding, options),
     )

@@ -123,6 +123,9 @@ class ColumnCheck(ABC):
     needs_the_whole_book: ClassVar[bool] = False
     """Whether some of the rows alone could raise a doubt that all of them would not."""
 
+    spans_chunks: ClassVar[bool] = False
+    """Whether the chunks of a lazy frame are counted together, since none alone need show the doubt."""
+
     @property
     def key(self) -> str:
         """The rows of all the files that have a check with this key are counted together."""

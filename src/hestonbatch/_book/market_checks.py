@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hestonbatch._book.binding import Binding
+from hestonbatch._book.dividend_checks import dividend_checks
 from hestonbatch._book.evidence import ColumnCheck, Count, Counts, Observed
 from hestonbatch._core.arrays import Mask
 from hestonbatch._core.doubts import Doubt, DoubtKind
@@ -26,6 +27,7 @@ _ALL_ROWS = ""  # no underlying is described so
 def market_checks(binding: Binding, options: InputOptions, market: Market | None) -> Iterator[ColumnCheck]:
     if market is None:
         return
+    yield from dividend_checks(binding, options, market)
     if "vol_spread" in binding.joined:
         yield OptionsWithoutSpreads(market.giving("vol_spread")[0].name)
         if fitted := [file for file in market.giving("vol_spread") if file.spreads and file.spreads.fitted_model]:

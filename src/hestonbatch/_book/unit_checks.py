@@ -12,8 +12,8 @@ from hestonbatch._book.evidence import ColumnCheck, Count, Counts, Observed
 from hestonbatch._core.arrays import Floats, Mask
 from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._declarations.fits import LARGEST_CARRY_GAP
-from hestonbatch._market.checks import HIGH_RATE, RATES, percent_doubt
 from hestonbatch._market.options import InputOptions
+from hestonbatch._market.rate_units import HIGH_RATE, RATES, percent_doubt
 from hestonbatch._tables.intervals import is_interval
 from hestonbatch._tables.readers import Readers
 

@@ -1,5 +1,6 @@
 """Currencies, and the one rule for when two spellings mean the same. Importing this is cheap."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,6 +12,48 @@ _WELL_KNOWN = (
     "USD EUR JPY GBP CHF CAD AUD NZD HKD SGD CNY CNH SEK NOK DKK PLN CZK HUF KRW INR BRL MXN ZAR TWD ILS TRY THB RUB"
 )
 WELL_KNOWN_CODES = frozenset(_WELL_KNOWN.split())
+
+# Roughly how many units a US dollar bought in the first half of the 2020s. These tell which way up a rate is quoted,
+# and never convert anything.
+_TYPICAL_UNITS_PER_DOLLAR = {
+    "USD": 1,
+    "EUR": 0.885,
+    "GBP": 0.76,
+    "CHF": 0.885,
+    "CAD": 1.34,
+    "AUD": 1.46,
+    "NZD": 1.6,
+    "SGD": 1.33,
+    "JPY": 140,
+    "HKD": 7.8,
+    "CNY": 7,
+    "CNH": 7,
+    "KRW": 1300,
+    "TWD": 31,
+    "INR": 82,
+    "THB": 34,
+    "IDR": 15500,
+    "MYR": 4.4,
+    "PHP": 55,
+    "SEK": 10,
+    "NOK": 10,
+    "DKK": 6.6,
+    "PLN": 4,
+    "CZK": 22.5,
+    "HUF": 350,
+    "RON": 4.5,
+    "ISK": 133,
+    "RUB": 80,
+    "TRY": 25,
+    "ILS": 3.5,
+    "AED": 3.67,
+    "SAR": 3.75,
+    "ZAR": 17.5,
+    "BRL": 5.3,
+    "MXN": 19,
+    "CLP": 880,
+    "COP": 4000,
+}
 
 # Some exchanges quote in hundredths of their currency. Vendors mark that by a small last letter, or by another code.
 _MAJOR_UNITS = {"GBp": "GBP", "ZAc": "ZAR", "ILa": "ILS", "USd": "USD"}
@@ -53,6 +96,11 @@ class Currency:
     @property
     def units_in_major(self) -> int:
         return _MINOR_UNITS_IN_A_MAJOR if self.is_minor else 1
+
+    @property
+    def typical_worth(self) -> float:
+        """Roughly what one unit is worth in US dollars, or NaN if that is not known."""
+        return 1 / (_TYPICAL_UNITS_PER_DOLLAR.get(self.major.code, math.nan) * self.units_in_major)
 
     def fixed_rate(self, base: "Currency") -> float | None:
         """Return what one unit is worth in `base`, if that needs no market: 1 in itself, and 0.01 for pence in GBP."""

@@ -39,6 +39,15 @@ def without_venue(ticker: str) -> str:
     return re.split("[ .]", ticker)[0]
 
 
+def ticker_likenesses(ticker: str) -> set[str]:
+    """Return texts of which two tickers share one if they differ by a slip, or only in how they give their exchange.
+
+    Numbered tickers, such as 7201 and 7203, are too close together for a slip to be told from another company.
+    """
+    stem = without_venue(tidy(ticker).rpartition(":")[2]).lstrip("0").casefold()
+    return {f"stem {stem}"} | (set() if stem.isdigit() else _with_a_letter_dropped(ticker))
+
+
 def _with_a_letter_dropped(name: str) -> set[str]:
     name = tidy(name).casefold()
     if not _SHORTEST_WITH_SLIPS <= len(name) <= _LONGEST_WITH_SLIPS:

@@ -82,7 +82,7 @@ def _refuse_bad_tenors(by_entry: AgreeingRows, tenors: Numbers, is_bad: Mask) ->
         shown = "null" if np.isnan(tenors.values[row]) else f"{tenors.values[row]:.15g}"
         cause = f"tenor is {shown}, but must be years, 0 or more"
     whose = by_entry.describe(by_entry.of_row[row])
-    raise InputError(f"{by_entry.rows.table.name}: for {whose} in data row {by_entry.rows.file_row[row] + 1}, {cause}")
+    raise InputError(f"{by_entry.rows.table.name}: for {whose} in data row {by_entry.rows.row_number(row)}, {cause}")
 
 
 def _grid(by_entry: AgreeingRows, tenor_of_row: Floats, is_pillar: Mask) -> _Grid:

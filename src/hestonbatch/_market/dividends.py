@@ -1,28 +1,25 @@
 """Cash dividends, by the escrowed model: the present value of those up to the expiry is taken off the spot."""
 
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from hestonbatch._core.arrays import Floats, Indices
 from hestonbatch._core.doubts import Doubt, DoubtKind
-from hestonbatch._core.faults import Fault, Reason
-from hestonbatch._declarations.inputs import INPUTS
-from hestonbatch._errors import InputError
 from hestonbatch._market.curves import SortedLists
-from hestonbatch._market.keys import KeyIndex
+from hestonbatch._market.dividend_reading import read_dividends
 from hestonbatch._market.market_file import fingerprint_of
+from hestonbatch._market.repeated_dividends import repeated_dividends
+from hestonbatch._market.sql_advice import sql_renaming
 from hestonbatch._pricing.dividend_schedules import DividendSchedules
 from hestonbatch._pricing.rows import DIVIDEND_SLOPES, discount_factor
 from hestonbatch._tables.dates import day_text
-from hestonbatch._tables.headers import headers_of, normalise_header
-from hestonbatch._tables.similarity import texts_of
 from hestonbatch._tables.small_table import SmallTable
+from hestonbatch._tables.sql import quoted_name, text_literal
 
 DAY_ROUNDING = 1e-6  # so that a maturity of 91/365 years reaches a dividend on day 91
-_NOT_CASH = re.compile(r"\bsplit|stock div", re.IGNORECASE)
 
 
 class Holders(NamedTuple):
@@ -60,36 +57,31 @@ class Dividends:
         """Any fault in the table raises InputError, since one missing dividend moves every price."""
         self.name = table.name
         self.notes = table.notes
-        ticker_column = table.require("underlying")
-        date_column = table.require("ex_date")
-        amount_column = table.require("amount")
+        self._own_options = table.own_options
+        rows = read_dividends(table)
+        self.tickers = rows.tickers
+        self.names_payers = "underlying" in rows.headers
+        """Whether the file has tickers. Otherwise all its dividends are those of every underlying."""
+        self.count = len(rows.days)
+        self._headers = rows.headers
 
-        names = table.names(ticker_column)
-        ex_dates, faults = table.dates(date_column)
-        amounts, unreadable = table.numbers_of(amount_column)
-        self.tickers = KeyIndex.of_tickers(table, names.texts)
-        tickers = self.tickers.of_rows(names)
-        faults.extend(unreadable)
-        bad_amount = Fault(Reason.OUT_OF_RANGE, f"{amount_column.label} must be a number, 0 or more")
-        faults.add_where(~((amounts >= 0) & (amounts < np.inf)), bad_amount)
-        faults.add_where(tickers == self.tickers.unknown, Fault(Reason.MISSING, "there is no underlying"))
-        if faults:
-            row = faults.first_row()
-            raise InputError(f"{self.name}: in data row {row + 1}, {faults.at(row).message}")
-
-        order = np.lexsort((amounts, ex_dates.days, tickers))
-        self._ticker_of_dividend = tickers[order]
-        self._amounts = amounts[order]
-        self._ex_days = SortedLists(self._ticker_of_dividend, ex_dates.days[order], self.tickers.unknown + 1)
-        self._check_other_columns(table)
-        self._warn_of_repeats()
+        order = np.lexsort((rows.amounts, rows.days, rows.payers))
+        self._ticker_of_dividend = rows.payers[order]
+        self._amounts = rows.amounts[order]
+        self._ex_days = SortedLists(self._ticker_of_dividend, rows.days[order], self.tickers.unknown + 1)
+        self.repeats = repeated_dividends(self._ticker_of_dividend, self._ex_days.points, self._amounts)
+        """The dividends that the next one seems to repeat."""
 
     def fingerprint(self) -> str:
         return fingerprint_of([self.tickers.names, self._ticker_of_dividend, self._ex_days.points, self._amounts])
 
+    def find_payers(self, names: pa.Array) -> Indices:
+        """Return the index into `tickers` of each of a book's distinct underlyings, followed by that of null."""
+        return self.tickers.find(names) if self.names_payers else np.zeros(len(names) + 1, np.intp)
+
     def after(self, ticker: str, day: int) -> "Payments":
         """Return all the dividends of one underlying that go ex after a day."""
-        index = self.tickers.index_of(ticker)
+        index = self.tickers.index_of(ticker) if self.names_payers else 0
         span = slice(self._ex_days.starts[index], self._ex_days.starts[index + 1])
         days_ahead = self._ex_days.points[span] - day
         return Payments(days_ahead[days_ahead > 0], self._amounts[span][days_ahead > 0])
@@ -133,19 +125,33 @@ class Dividends:
         )
         return DividendsDue(numbers, schedules)
 
-    def _check_other_columns(self, table: SmallTable) -> None:
-        for position, header in enumerate(table.headers.names):
-            if normalise_header(header) in headers_of(INPUTS, {}, ["currency"]):
-                self.notes.warnings.append(f"{header!r} in {self.name} is ignored: an amount is in its spot's currency")
-            elif not_cash := next(filter(_NOT_CASH.search, texts_of(table.head(position))), None):
-                evidence = f"{header!r} in {self.name} has {not_cash!r}, but every amount is taken for cash"
-                correction = "Keep only the rows of cash dividends"
-                self.notes.doubts.append(Doubt(DoubtKind.DIVIDENDS, header, evidence, correction))
+    def first_repeats(self, payers: Indices, days: Floats, last_days: Floats) -> Floats:
+        """Return the first of `repeats` of which each row takes either date, or NaN if there is none."""
+        payer_of_repeat = self._ticker_of_dividend[self.repeats]
+        later_days = SortedLists(payer_of_repeat, self._ex_days.points[self.repeats + 1], self.tickers.unknown + 1)
+        upcoming = later_days.first_beyond(payers, days)
+        repeats = self.repeats.take(upcoming, mode="clip")
+        is_taken = (upcoming < later_days.starts[payers + 1]) & (self._ex_days.points[repeats] <= last_days)
+        return np.where(is_taken, repeats, np.nan)
 
-    def _warn_of_repeats(self) -> None:
-        days = self._ex_days.points
-        is_repeated = (np.diff(self._ticker_of_dividend) == 0) & (np.diff(days) == 0) & (np.diff(self._amounts) == 0)
-        if is_repeated.any():
-            index = is_repeated.argmax()
-            dividend = f"{self.tickers.names[self._ticker_of_dividend[index]]}'s dividend of {day_text(days[index])}"
-            self.notes.warnings.append(f"{self.name} has {dividend} twice, and both are counted")
+    def doubt_of_a_repeat(self, repeat: int) -> Doubt:
+        payer = self.tickers.names[self._ticker_of_dividend[repeat]]
+        first, second = map(day_text, self._ex_days.points[repeat : repeat + 2])
+        dividend = f"{payer}'s dividend" if self.names_payers else "a dividend"
+        when = f"twice on {first}" if first == second else f"on {first} and again on {second}"
+        evidence = f"{self.name} has {dividend} of {self._amounts[repeat]:g} {when}, and both are counted"
+        correction = "If they are one dividend, delete a row"
+        if first != second:
+            is_kept = f"{quoted_name(self._headers['ex_date'])} <> {text_literal(second)}"
+            if self.names_payers:
+                is_kept += f" OR {quoted_name(self._headers['underlying'])} <> {text_literal(payer)}"
+            correction += f", or give {self.advice(where=is_kept)}"
+        return Doubt(DoubtKind.DIVIDENDS, payer if self.names_payers else self.name, evidence, correction)
+
+    def advice(self, **options: object) -> str:
+        """Return the flag that gives some reading options to this file alone."""
+        return self._own_options.as_flag(options)
+
+    def advice_to_rename(self, spellings: Mapping[str, str]) -> str:
+        """Return the flag that gives some of the file's tickers other spellings."""
+        return self.advice(derive={"underlying": sql_renaming(self._headers["underlying"], spellings)})

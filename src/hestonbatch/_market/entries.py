@@ -91,7 +91,7 @@ class AgreeingRows:
         def conflict_in(row: int) -> str:
             group = self.of_row[row]
             both = f"{show(float(agreed[group]))}, but {show(float(values[row]))}"
-            return f"{self.describe(group)} ({both} in data row {self.rows.file_row[row] + 1})"
+            return f"{self.describe(group)} ({both} in data row {self.rows.row_number(row)})"
 
         conflicts, firsts = np.unique(self.of_row[differing], return_index=True)
         shown = ", ".join(map(conflict_in, differing[firsts[:_CONFLICTS_SHOWN]]))

@@ -8,22 +8,26 @@ import numpy as np
 from hestonbatch._core.currency import Currency
 from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._core.notes import Notes
-from hestonbatch._core.spelling import without_venue
+from hestonbatch._core.spelling import ticker_likenesses, without_venue
 from hestonbatch._core.text import listing
 from hestonbatch._declarations.inputs import DIVIDEND_COLUMNS, MARKET_INPUTS
 from hestonbatch._errors import InputError
 from hestonbatch._market.checks import check_file
 from hestonbatch._market.dividends import Dividends
+from hestonbatch._market.exchange_rates import typical_rates
 from hestonbatch._market.market import Market
 from hestonbatch._market.market_file import MarketFile
 from hestonbatch._market.options import InputOptions
 from hestonbatch._market.reading import read_rows
 from hestonbatch._market.rows import JOINABLE_INPUTS, MARKET_VOCABULARY
+from hestonbatch._market.sql_advice import sql_renaming
 from hestonbatch._tables.small_table import SmallTable, TableSpec
+from hestonbatch._tables.sql import quoted_name
 
 MAX_MARKET_ROWS = 5_000_000
 _MAPPABLE = (*MARKET_INPUTS, "expiry", "valuation_date")
 _MOST_LISTED = 5
+_MOST_RENAMED = 10
 _FIXED_RATE_ROUNDING = 1e-6  # allows for 0.01 in single precision
 
 
@@ -84,7 +88,7 @@ def _gathered_notes(tables: Sequence[MarketFile | Dividends]) -> Notes:
     for table in tables:
         where = "the market data" if len(tables) == 1 else table.name
         if table.notes.mapped:
-            pairs = ", ".join(f"{name}={header}" for name, header in table.notes.mapped.items())
+            pairs = ", ".join(f"{name}={header or '(no header)'}" for name, header in table.notes.mapped.items())
             notes.choices.append(f"columns mapped in {where}: {pairs}")
         notes.choices += [f"in {where}, {choice}" for choice in table.notes.choices]
         notes.statements.add(table.notes.statements)
@@ -100,7 +104,9 @@ def _tickers_spelt_another_way(market: Market) -> Iterator[str]:
         earlier = [other for other in files[:number] if other.inputs & file.inputs]
         ticker = _ticker_spelt_another_way(file, earlier)
         if ticker:
-            yield f"{file.name} spells {ticker} another way, so an earlier file is used for it"
+            spellings = {name: ticker for name in file.keys.names if without_venue(name) == ticker}
+            advice = file.advice(derive={"underlying": sql_renaming(file.header_of("underlying"), spellings)})
+            yield f"{file.name} spells {ticker} another way, so an earlier file is used for it. To join them: {advice}"
 
 
 def _ticker_spelt_another_way(file: MarketFile, earlier: list[MarketFile]) -> str | None:
@@ -124,22 +130,39 @@ def _units_that_conflict(market: Market) -> Iterator[Doubt]:
                 units_of_spots[ticker] = currency
             elif earlier != currency and earlier.major == currency.major:
                 evidence = f"{file.name} puts {ticker} in {currency}, but an earlier file gives its spot in {earlier}"
-                yield Doubt(DoubtKind.UNIT, "currency", evidence, "Give the currency that the spot is in")
+                without_it = file.advice(ignore=[file.header_of("currency")])
+                yield Doubt(
+                    DoubtKind.UNIT, "currency", evidence, f"Give the currency that the spot is in, or {without_it}"
+                )
                 return
 
 
 def _unmatched_dividends(market: Market, dividends: Dividends) -> Iterator[Doubt]:
-    payers = dividends.tickers.names
+    payers = dividends.tickers.names if dividends.names_payers else []
     strays = [ticker for ticker in payers if not market.knows(ticker)]
     if strays and strays == payers and market.keyed_by("underlying", JOINABLE_INPUTS):
         evidence = f"no underlying of {dividends.name} is in the market data: {listing(payers[:_MOST_LISTED])}"
-        yield Doubt(DoubtKind.DIVIDENDS, dividends.name, evidence, "Spell them alike")
+        yield Doubt(DoubtKind.DIVIDENDS, dividends.name, evidence, _advice_on_spellings(market, dividends, strays))
         return
     for ticker in strays:
         stem = without_venue(ticker)
         if stem not in payers and market.knows(stem):
             evidence = f"{ticker!r} in {dividends.name} is not in the market data, though a like ticker is"
-            yield Doubt(DoubtKind.DIVIDENDS, ticker, evidence, "If it is the same, spell them alike")
+            correction = f"If it is the same, spell them alike, or give {dividends.advice_to_rename({ticker: stem})}"
+            yield Doubt(DoubtKind.DIVIDENDS, ticker, evidence, correction)
+
+
+def _advice_on_spellings(market: Market, dividends: Dividends, strays: Sequence[str]) -> str:
+    known = [ticker for file in market.keyed_by("underlying", JOINABLE_INPUTS) for ticker in file.keys.names]
+    by_likeness = {likeness: ticker for ticker in known for likeness in ticker_likenesses(ticker)}
+    spellings = {}
+    for stray in strays[:_MOST_RENAMED]:
+        alike = {by_likeness[likeness] for likeness in ticker_likenesses(stray) if likeness in by_likeness}
+        if len(alike) == 1 and (ticker := alike.pop()) not in dividends.tickers:
+            spellings[stray] = ticker
+    if not spellings:
+        return "Spell them alike"
+    return f"If they are the same, spell them alike, or give {dividends.advice_to_rename(spellings)}"
 
 
 def _dividends_counted_twice(market: Market) -> Iterator[Doubt]:
@@ -158,7 +181,21 @@ def _check_base_currency(market: Market, base: Currency) -> None:
             currency = Currency.of(file.entries.key_of(entry))
             fixed = currency.fixed_rate(base)
             if fixed and not math.isclose(rates[entry], fixed, rel_tol=_FIXED_RATE_ROUNDING):
-                raise InputError(
-                    f"{file.name} gives {currency} an fx_rate of {rates[entry]:g}, but one is worth {fixed:g} in the "
-                    f"base currency, {base}: its rates are in another"
-                )
+                message = f"{file.name} gives {currency} an fx_rate of {rates[entry]:g}, but one is worth {fixed:g} in "
+                message += f"the base currency, {base}: its rates are in another"
+                raise InputError(message + _advice_on_rebasing(file, currency, float(rates[entry]), fixed))
+
+
+def _advice_on_rebasing(file: MarketFile, currency: Currency, rate: float, fixed: float) -> str:
+    """Rates in another currency become cross rates, if the file's other rates show which way up they all are."""
+    if file.is_history or not rate > 0:
+        return ""
+    rates = file.values["fx_rate"][:-1]
+    typical = typical_rates([file.entries.key_of(entry) for entry in range(len(rates))], currency)
+    header = quoted_name(file.header_of("fx_rate"))
+    with np.errstate(all="ignore"):
+        as_given, inverted = (np.nansum(abs(np.log(cross / typical))) for cross in (rates / rate, rate / rates))
+    if as_given == inverted:
+        return ""
+    expression = f"{header} / {rate / fixed!r}" if as_given < inverted else f"{rate * fixed!r} / {header}"
+    return f". For this day's cross rates, give {file.advice(derive={'fx_rate': expression})}"

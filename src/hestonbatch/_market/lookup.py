@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from hestonbatch._core.arrays import Floats, Indices, Mask, Objects
 from hestonbatch._core.currency import Currency
@@ -18,6 +17,7 @@ from hestonbatch._core.faults import Fault, Faults, Reason
 from hestonbatch._core.text import shortened
 from hestonbatch._market.calibrations import FitFacts
 from hestonbatch._market.dividends import DividendsDue, Holders
+from hestonbatch._market.grouping import combinations, numbered, split_groups
 from hestonbatch._market.market import Market
 from hestonbatch._market.market_file import MarketFile
 from hestonbatch._market.rows import YIELD_WITH_CASH
@@ -81,10 +81,10 @@ class Lookup:
         if currency is not None and any(file.keyed_by == "currency" for file in market.files):
             codes["currency"], names["currency"] = arrow.distinct(currency)
         if len(days) > 1:
-            codes["day"], distinct_days = _numbered(np.nan_to_num(days, nan=_NO_DAY).astype(np.int64))
+            codes["day"], distinct_days = numbered(np.nan_to_num(days, nan=_NO_DAY).astype(np.int64))
             days = np.where(distinct_days == _NO_DAY, np.nan, distinct_days)
 
-        group_of_row, group_codes = _combinations(codes, size)
+        group_of_row, group_codes = combinations(codes, size)
         count = int(group_of_row.max(initial=-1)) + 1
         keys = {key: _GroupKeys(names[key], group_codes[key]) for key in names}
         lookup = cls(market, group_of_row, keys, days[group_codes.get("day", np.zeros(count, np.intp))])
@@ -172,6 +172,10 @@ class Lookup:
             descriptions.add(f"{whose} on {day_text(day)}" if is_dated and not np.isnan(day) else whose)
         return descriptions
 
+    def payers(self) -> Indices:
+        """Return each row's index among the underlyings of the dividend file."""
+        return self._payers_by_group().take(self._group_of_row)
+
     def dividends(
         self,
         last_days: Floats,
@@ -196,7 +200,7 @@ class Lookup:
             holder_of_row = np.arange(len(self._group_of_row))
             row_of_holder = slice(None)
         else:
-            holder_of_row, row_of_holder = _split_groups(self._group_of_row, terms)
+            holder_of_row, row_of_holder = split_groups(self._group_of_row, terms)
         groups = self._group_of_row[row_of_holder]
 
         def rate_at(holders: Indices, times: Floats) -> Floats:
@@ -206,11 +210,10 @@ class Lookup:
                 found = rates[row_of_holder][holders]
             return found if rate_shift is None else found + rate_shift[row_of_holder][holders]
 
-        names, codes = self._keys["underlying"]
         days = self._days[groups] if days_passed is None else self._days[groups] + days_passed[row_of_holder]
         holders = Holders(
             group_of_row=holder_of_row,
-            tickers=dividends.tickers.find(names).take(codes)[groups],
+            tickers=self._payers_by_group()[groups],
             days=np.nan_to_num(days, nan=np.inf),
             rate_at=rate_at,
         )
@@ -291,10 +294,14 @@ class Lookup:
     def _lack_cash_dividends(self, match: _Match) -> Mask:
         is_lacking = match.file.fits.has_cash_dividends[match.entries] & (not self.has_own_dividends)
         dividends = self._market.dividends
-        if dividends and "underlying" in self._keys and is_lacking.any():
-            names, codes = self._keys["underlying"]
-            is_lacking &= dividends.tickers.find(names).take(codes) == dividends.tickers.unknown
+        if dividends and is_lacking.any():
+            is_lacking &= self._payers_by_group() == dividends.tickers.unknown
         return is_lacking
+
+    def _payers_by_group(self) -> Indices:
+        assert self._market.dividends
+        names, codes = self._keys.get("underlying") or (arrow.from_texts([]), np.zeros(len(self._days), np.intp))
+        return self._market.dividends.find_payers(names).take(codes)
 
     def _matches_for(self, name: str) -> Iterator[_Match]:
         """Yield the files that give an input, in the order in which they are tried."""
@@ -367,30 +374,3 @@ def _failed_fit(match: _Match, group: int) -> Fault:
 def _add_any(faults: Faults, rows: Indices, fault_or_none: Objects) -> None:
     has_fault = fault_or_none.astype(np.bool_)
     faults.add(rows[has_fault], fault_or_none[has_fault])
-
-
-def _numbered(values: NDArray[np.int64]) -> tuple[Indices, NDArray[np.int64]]:
-    """Return each element's index among the distinct values, and those values. Unlike np.unique, this does not sort."""
-    coded = arrow.from_numpy(values, pa.int64()).dictionary_encode()
-    return arrow.view(coded.indices, np.int32).astype(np.intp), arrow.view(coded.dictionary, np.int64)
-
-
-def _split_groups(group_of_row: Indices, terms: Iterable[Floats]) -> tuple[Indices, Indices]:
-    """Split groups until their rows agree in each of these terms. Return each row's new group, and a row of each."""
-    for values in terms:
-        if not (values == values[:1]).all():
-            term_of_row, distinct = _numbered(np.ascontiguousarray(values).view(np.int64))
-            group_of_row, _ = _numbered(group_of_row * len(distinct) + term_of_row)
-    row_of_group = np.zeros(group_of_row.max(initial=-1) + 1, np.intp)  # any row will do for a group that has none
-    row_of_group[group_of_row] = np.arange(len(group_of_row))
-    return group_of_row, row_of_group
-
-
-def _combinations(codes: Mapping[str, Indices], size: int) -> tuple[Indices, dict[str, Indices]]:
-    """Number the distinct combinations of some columns of codes. Return each row's number, and each number's codes."""
-    if len(codes) < 2:
-        group_of_row = next(iter(codes.values()), np.zeros(size, np.intp))
-        return group_of_row, dict.fromkeys(codes, np.arange(group_of_row.max(initial=-1) + 1))
-    shape = [int(column.max(initial=0)) + 1 for column in codes.values()]
-    group_of_row, combined = _numbered(np.ravel_multi_index(tuple(codes.values()), shape))
-    return group_of_row, dict(zip(codes, np.unravel_index(combined, shape), strict=True))

@@ -10,6 +10,7 @@ from hestonbatch._core.arrays import Floats, Objects
 from hestonbatch._core.currency import Currency, currency_labels
 from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._core.notes import Notes
+from hestonbatch._declarations.own_options import OwnOptions
 from hestonbatch._market.calibrations import FitFacts, yields_with_cash
 from hestonbatch._market.curve_building import build_curves
 from hestonbatch._market.curves import Curve, Pillars
@@ -18,7 +19,9 @@ from hestonbatch._market.keys import KeyIndex
 from hestonbatch._market.rows import CURVE_INPUTS, JOINABLE_INPUTS, SPREAD_COLUMNS, YIELD_WITH_CASH, MarketRows
 from hestonbatch._market.spread_building import FileSpreads, build_spreads
 from hestonbatch._market.terms import terms_by_entry
+from hestonbatch._market.unread_columns import unread_dates, unread_names
 from hestonbatch._tables.small_table import Names
+from hestonbatch._tables.sql import quoted_name, text_literal
 
 # A vague header is no reason to suspect these: most files have no need of them.
 _NEVER_HINTED = ("forward", "discount_factor", "fx_rate")
@@ -45,6 +48,7 @@ class MarketFile:
 
     name: str
     notes: Notes
+    own_options: OwnOptions
     columns: FileColumns
     keyed_by: str | None
     entries: Entries
@@ -69,6 +73,13 @@ class MarketFile:
     is_calibration: bool
     fallbacks: dict[str, str]
     """The inputs that it gives only to a book that has none of its own, each with the name of its column."""
+
+    def advice(self, **options: object) -> str:
+        """Return the flag that gives some reading options to this file alone."""
+        return self.own_options.as_flag(options)
+
+    def header_of(self, name: str) -> str:
+        return self.notes.mapped.get(name, name)
 
     def currency_by_key(self) -> dict[str, Currency]:
         """Return the currency of each underlying that has one. In a history it is the latest."""
@@ -97,6 +108,7 @@ class MarketFile:
         return cls(
             name=rows.table.name,
             notes=rows.table.notes,
+            own_options=rows.table.own_options,
             columns=_file_columns(rows, {*values, *curves, *(rows.numbers.keys() & SPREAD_COLUMNS)}),
             keyed_by=rows.keyed_by,
             entries=entries,
@@ -169,10 +181,24 @@ def fingerprint_of(parts: Iterable[object]) -> str:
 
 
 def _advice_on_conflicts(rows: MarketRows) -> str:
+    table = rows.table
+    if rows.days is None and (dated := unread_dates(table)):
+        header = table.headers.names[dated[0]]
+        return (
+            f"if it is a history that is dated by {header!r}, give {table.advice(columns={'valuation_date': header})}"
+        )
     if rows.tenors:
         return "only rates may differ by tenor, and forwards, discount factors and spreads"
     advice = "keep one row for each, or add a tenor or a date column"
-    return advice if rows.keyed_by == "underlying" else advice + ", or name the underlying"
+    if rows.keyed_by != "underlying":
+        advice += ", or name the underlying"
+    header, example = next(unread_names(table), ("", ""))
+    if not header:
+        return advice
+    if rows.keyed_by is None:
+        return f"{advice}, as in {table.advice(columns={'underlying': header})}"
+    condition = f"{quoted_name(header)} = {text_literal(example)}"
+    return f"{advice}; to choose by {header!r}, give {table.advice(where=condition)}"
 
 
 def _single_values(by_entry: AgreeingRows, names: list[str]) -> tuple[dict[str, Floats], dict[str, Objects]]:

@@ -11,12 +11,13 @@ from hestonbatch._declarations.fits import CASH_DIVIDENDS_COLUMN, FITTED_MODEL_C
 from hestonbatch._declarations.instruments import DEFAULT_TERMS
 from hestonbatch._declarations.model import MODEL
 from hestonbatch._errors import InputError
-from hestonbatch._market import histories, tenors, wide_curves
+from hestonbatch._market import exchange_rates, histories, tenors, wide_curves, wide_exchange_rates
 from hestonbatch._market.keys import KeyIndex
 from hestonbatch._market.options import InputOptions
 from hestonbatch._market.rows import JOINABLE_INPUTS, MarketRows, is_calibration
 from hestonbatch._tables.readers import BoundColumn
 from hestonbatch._tables.small_table import Names, Numbers, SmallTable
+from hestonbatch._tables.sql import quoted_name
 
 _OF_ONE_UNDERLYING = ("spot", "forward", *MODEL, "vol_spread")
 _OVERRIDDEN_BY = {"forward": "spot", "discount_factor": "rate"}
@@ -30,6 +31,8 @@ def read_rows(table: SmallTable, options: InputOptions) -> MarketRows:
     currency = table.find("currency")
     terms = _terms(table)
     if not inputs and not pillars and not terms:
+        if not underlying and (quotes := wide_exchange_rates.quote_columns(table)):
+            return _read_wide_exchange_rates(table, quotes, options)
         _require_currencies(table, underlying, currency)
     # A file of nothing but terms would have no point without a key, and is likely to have one of another name.
     has_only_terms = bool(terms) and not (inputs or pillars or currency)
@@ -46,16 +49,39 @@ def read_rows(table: SmallTable, options: InputOptions) -> MarketRows:
     if "vol_spread" in inputs:
         rows = replace(rows, fitted_model=_fitted_model(table))
 
-    rows = histories.with_days(rows)
-    if rows.is_history and options.valuation_date:
-        if not pillars and "valuation_date" not in options.columns:
-            table.notes.doubts += histories.doubt_dated_pillars(rows, options.valuation_date)
-        if len(options.valuation_dates) == 1:  # otherwise each position looks up its own day
-            rows = histories.on_day(rows, options.valuation_date)
+    if "fx_rate" in inputs and options.base:
+        rows = exchange_rates.for_one_unit(rows, inputs["fx_rate"], options.base)
+    rows = histories.with_days(rows, [numbers[pillar] for pillar in pillars])
+    if rows.is_history:
+        rates = ["rate", *(pillar for pillar in pillars if pillar.input == "rate")]
+        rows = replace(rows, rates_of_all_days=[numbers[name].values for name in numbers if name in rates])
+    if rows.is_history and options.valuation_date and not pillars and "valuation_date" not in table.headers.mapped:
+        table.notes.doubts += histories.doubt_dated_pillars(rows, options.valuation_date)
+    rows = _on_the_valuation_date(rows, options)
 
     if pillars:
         return wide_curves.melt(rows, pillars, numbers, options.year_basis)
     return tenors.with_tenors(rows, options)
+
+
+def _on_the_valuation_date(rows: MarketRows, options: InputOptions) -> MarketRows:
+    """Without one date for all, each position looks up its own day."""
+    if rows.is_history and options.valuation_date and len(options.valuation_dates) == 1:
+        return histories.on_day(rows, options.valuation_date)
+    return rows
+
+
+def _read_wide_exchange_rates(
+    table: SmallTable, quotes: Mapping[wide_exchange_rates.Quote, BoundColumn], options: InputOptions
+) -> MarketRows:
+    rows = _keyed_rows(table, None, None)
+    if options.base is None:  # nothing is converted
+        return rows
+    numbers = table.numbers(quotes)
+    table.notes.mapped.pop("fx_rate", None)  # the headers are currencies, and not the user's names for fx_rate
+    rows = histories.with_days(rows, numbers.values())
+    rates = wide_exchange_rates.rates_in_base(rows, numbers, options.base)
+    return wide_exchange_rates.melt(_on_the_valuation_date(rows, options), rates)
 
 
 def _input_columns(table: SmallTable, options: InputOptions) -> dict[str, BoundColumn]:
@@ -98,9 +124,14 @@ def _require_currencies(table: SmallTable, underlying: BoundColumn | None, curre
     """A file without numbers may still give each underlying's currency, or exchange rates that are not needed."""
     if currency and (underlying or table.headers.candidates("fx_rate")):
         return
+    hinted = {
+        name: header for name in ("fx_rate" if currency else "spot", "rate") if (header := table.headers.hinted(name))
+    }
+    name, header = next(iter(hinted.items()), ("spot", "NAME"))
+    advice = table.advice(columns={name: header})
     raise InputError(
         f"{table.name}: no column for any of {', '.join(JOINABLE_INPUTS)}. "
-        f"The columns found are {listing(table.headers.names)}"
+        f"The columns found are {listing(table.headers.names)}. Name yours, as in {advice}"
     )
 
 
@@ -137,7 +168,9 @@ def _refuse_numbers_without_a_key(rows: MarketRows, numbers: Mapping[str | wide_
         if is_orphan.any():
             row = int(is_orphan.argmax())
             input_name = name if isinstance(name, str) else name.input
+            assert rows.keyed_by
+            without_them = rows.table.advice(where=f"{quoted_name(rows.header_of(rows.keyed_by))} IS NOT NULL")
             raise InputError(
-                f"{rows.table.name}: data row {row + 1} has {input_name} {column.values[row]:.15g} "
-                f"but no {rows.keyed_by}; name the {rows.keyed_by} in every row"
+                f"{rows.table.name}: data row {rows.row_number(row)} has {input_name} {column.values[row]:.15g} but no "
+                f"{rows.keyed_by}; name the {rows.keyed_by} in every row, or leave out such rows with {without_them}"
             )

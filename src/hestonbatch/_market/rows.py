@@ -1,5 +1,6 @@
 """The rows of a market file in one shape, whatever its layout: each has a key, a day, a tenor and some numbers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -55,6 +56,8 @@ class MarketRows:
     """Beside spreads: the parameters that they were fitted over, as far as the file says."""
     is_wide: bool = False
     """Whether the file has a column for each tenor."""
+    rates_of_all_days: Sequence[Floats] = ()
+    """In a history: its whole columns of interest rates, which may show their unit where one day's do not."""
 
     def __len__(self) -> int:
         return len(self.file_row)
@@ -77,6 +80,14 @@ class MarketRows:
         """Whether a day that the file lacks means no more than spreads of 0."""
         has_others = bool(self.numbers.keys() - SPREAD_COLUMNS or self.terms or self.currencies or self.is_wide)
         return "vol_spread" in self.numbers and not has_others
+
+    def row_number(self, row: int) -> int:
+        """Return the number by which a message names the row of the file that one of these comes from."""
+        return self.table.row_number(int(self.file_row[row]))
+
+    def header_of(self, name: str) -> str:
+        """Return the file's own header for an input that has been read."""
+        return self.table.notes.mapped.get(name, name)
 
     def with_fit_status(self, status: FitStatus) -> Mask:
         return self.where_fit_says(FIT_STATUS_COLUMN, status.value)

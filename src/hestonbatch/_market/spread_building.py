@@ -130,7 +130,7 @@ def _refuse_bad_points(by_entry: AgreeingRows, points: _Points, is_point: Mask) 
     is_bad = faults.mask & is_point
     if is_bad.any():
         row = int(is_bad.argmax())
-        where = f"for {by_entry.describe(by_entry.of_row[row])} in data row {by_entry.rows.file_row[row] + 1}"
+        where = f"for {by_entry.describe(by_entry.of_row[row])} in data row {by_entry.rows.row_number(row)}"
         raise InputError(f"{by_entry.rows.table.name}: {where}, {faults.at(row).message}")
 
 

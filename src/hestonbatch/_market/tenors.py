@@ -8,6 +8,7 @@ from hestonbatch._core.faults import Faults
 from hestonbatch._declarations.inputs import INPUTS
 from hestonbatch._errors import InputError
 from hestonbatch._market.maturities import days_between
+from hestonbatch._market.midnights import moved_dates
 from hestonbatch._market.options import InputOptions
 from hestonbatch._market.rows import CURVE_INPUTS, PAST, MarketRows
 from hestonbatch._tables import dates
@@ -76,6 +77,7 @@ def _valuation_dates(rows: MarketRows, options: InputOptions) -> Timestamps | No
 
 def _years_to_expiries(rows: MarketRows, expiry: BoundColumn, today: Timestamps, year_basis: int) -> Numbers:
     expiries, faults = rows.table.dates(expiry)
+    rows.table.notes.doubts += moved_dates(rows.table, expiry, expiries, may_have_hours=True)
     faults = faults.take(rows.file_row)
     years = days_between(today, expiries.take(rows.file_row).midnights_as_dates(), faults) / year_basis
     unreadable = Faults(len(rows))

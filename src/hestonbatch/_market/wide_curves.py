@@ -96,7 +96,7 @@ def _check_gaps(rows: MarketRows, column: BoundColumn, faults: Faults) -> None:
     is_mistyped = np.array([any(map(str.isdigit, text)) and text != _DIVISION_BY_ZERO for text in texts])[codes]
     if is_mistyped.any():
         row = faulty_rows[is_mistyped.argmax()]
-        raise InputError(f"{table.name}, data row {rows.file_row[row] + 1}: {faults.at(row).message}")
+        raise InputError(f"{table.name}, data row {rows.row_number(row)}: {faults.at(row).message}")
     strange = [text for text in texts if not is_placeholder(text)]
     if strange:
         evidence = f"{column.header!r} in {table.name} has {quoted(strange[0])}, so its curve goes without that pillar"

@@ -167,6 +167,8 @@ class SmallTable:
             index_columns=range(width - self._source.index_columns, width),
             advise=None if spec.takes_shared_columns else options.advice,
         )
+        self.time_zone = options.time_zone
+        self.own_options = options.own
         self._options = options
         self._scales = {**scales, **options.own.values.get("scales", {})}
         self._check_own_names(own_mapping, opened.schema.names)

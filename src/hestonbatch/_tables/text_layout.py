@@ -9,6 +9,7 @@ from itertools import islice
 from statistics import mode
 from typing import NamedTuple
 
+from hestonbatch._core.text import is_placeholder
 from hestonbatch._declarations.column import Kind
 from hestonbatch._errors import InputError
 from hestonbatch._tables import number_text
@@ -70,12 +71,12 @@ def find_layout(name: str, lines: list[str], known: frozenset[str]) -> TextLayou
     candidates = _candidates(name, lines, known)
     if max(candidate.known_names for candidate in candidates) < _FEWEST_NAMES_OF_A_LIKELY_HEADER:
         _refuse_late_header(name, lines, known)
-    header = _likeliest_header(candidates)
+    header = _likeliest_header(candidates, lines)
     return layout_below(lines[header.line_index :], header.line_index + 1, header.delimiter, known)
 
 
 def find_delimiter(name: str, lines: list[str], known: frozenset[str]) -> str:
-    return _likeliest_header(_candidates(name, lines, known)).delimiter
+    return _likeliest_header(_candidates(name, lines, known), lines).delimiter
 
 
 def layout_below(table_lines: list[str], header_line: int, delimiter: str, known: frozenset[str]) -> TextLayout:
@@ -105,7 +106,7 @@ def layout_below(table_lines: list[str], header_line: int, delimiter: str, known
     )
 
 
-def _likeliest_header(candidates: list[_Candidate]) -> _Candidate:
+def _likeliest_header(candidates: list[_Candidate], lines: list[str]) -> _Candidate:
     """Return the line that, cut at some delimiter, has the most names of inputs."""
     # Where no name is known, the first line of the usual width is shown to the user as the header.
     lines_by_shape = Counter((candidate.delimiter, candidate.width) for candidate in candidates)
@@ -113,7 +114,21 @@ def _likeliest_header(candidates: list[_Candidate]) -> _Candidate:
     def rank(candidate: _Candidate) -> tuple[int, int, int]:
         return candidate.known_names, lines_by_shape[candidate.delimiter, candidate.width], -candidate.line_index
 
-    return max(candidates, key=rank)
+    best = max(candidates, key=rank)
+    return best if best.known_names else _below_the_titles(best, candidates, lines)
+
+
+def _below_the_titles(first: _Candidate, candidates: list[_Candidate], lines: list[str]) -> _Candidate:
+    """A title may be as wide as the table. Without a known name, the header is the last full line above any number."""
+    header = first
+    for candidate in candidates:
+        if (candidate.delimiter, candidate.width) == (first.delimiter, first.width):
+            cells = cells_of(lines[candidate.line_index], first.delimiter)
+            if any(number_text.readings(cell, Kind.FRACTION) for cell in cells):
+                return header
+            if not any(map(is_placeholder, cells[1:])):
+                header = candidate
+    return first
 
 
 def _candidates(name: str, lines: list[str], known: frozenset[str]) -> list[_Candidate]:
@@ -131,7 +146,8 @@ def _candidates(name: str, lines: list[str], known: frozenset[str]) -> list[_Can
                 candidates.append(_Candidate(index, delimiter, len(cells), known_names))
     if candidates:
         return candidates
-    if normalise_header(lines[filled[0]]) in known:  # a table of one column
+    has_numbers = len(filled) > 1 and number_text.readings(lines[filled[1]].strip(), Kind.FRACTION)
+    if normalise_header(lines[filled[0]]) in known or has_numbers:  # a table of one column
         return [_Candidate(filled[0], DELIMITERS[0], width=1, known_names=1)]
     raise InputError(
         f"{name} has no header: none of its first {MAX_TITLE_LINES + 1} lines is divided by commas, "

@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -74,6 +74,7 @@ class _Pricing:
     plan: Plan
     settings: Settings
     teller: DoubtTeller
+    across_chunks: Evidence = field(default_factory=Evidence)
 
     def priced(self, batches: Iterable[Batch], checks: Sequence[ColumnCheck]) -> Iterator[pa.RecordBatch]:
         """Yield the output's batches, and then tell of the doubts that these checks find in them all."""
@@ -93,6 +94,9 @@ class _Pricing:
 
     def _judge(self, evidence: Evidence, checks: Sequence[ColumnCheck]) -> None:
         # A lazy frame is judged a chunk at a time, and each doubt is told once.
+        spanning = {check.key: evidence.counts.get(check.key, {}) for check in checks if check.spans_chunks}
+        self.across_chunks.merge(Evidence(spanning))
+        evidence.counts |= self.across_chunks.counts
         self.teller.tell([doubt for doubt in evidence.doubts(checks) if not self.teller.has_seen(doubt)])
 
 

@@ -8,13 +8,11 @@ from hestonbatch._core.arrays import Floats, Mask
 from hestonbatch._core.text import quoted
 from hestonbatch._declarations.shocks import DAYS, FX_RETURN, LARGEST_PLAUSIBLE, SPOT_RETURN
 from hestonbatch._errors import InputError
+from hestonbatch._market.sql_advice import sql_excluding
 from hestonbatch._tables.headers import normalise_header
 from hestonbatch._tables.small_table import Names, Numbers, SmallTable
 
 MAX_SCENARIO_ROWS = 5_000_000
-
-_AS_A_DECIMAL = "It is a decimal, so 10% is written 0.1 or 10%"
-RETURN_RULE = f"it must be above -1. {_AS_A_DECIMAL}"
 
 # What a spreadsheet calls its last line, which would pass for the largest shock of all.
 _FOOTERS = ("total", "totals", "grandtotal", "sum", "average", "mean")
@@ -37,10 +35,27 @@ class ScenarioRows:
         return len(self.scenario_names.codes)
 
 
+def _as_a_decimal(shock: str) -> str:
+    return f"It is a decimal, so 10% is written 0.1 or 10%; for a file in percent, give --scale {shock}=0.01"
+
+
+def return_rule(shock: str) -> str:
+    return f"it must be above -1. {_as_a_decimal(shock)}"
+
+
+def row_numbers(table: SmallTable) -> Names:
+    """Return names for scenarios that have none."""
+    table.notes.choices.append("the scenarios have no names, so they are numbered by their rows")
+    return Names(np.arange(table.rows), [str(row + 1) for row in range(table.rows)])
+
+
 def warn_of_a_footer(rows: ScenarioRows) -> None:
     last = rows.scenario_names.at(-1)
     if normalise_header(last) in _FOOTERS:
-        rows.table.notes.warnings.append(f"the last row of {rows.table.name}, {last!r}, is taken for a scenario too")
+        warning = f"the last row of {rows.table.name}, {last!r}, is taken for a scenario too"
+        if header := rows.table.notes.mapped.get("scenario", "scenario"):
+            warning += f"; to leave it out, give {rows.table.advice(where=sql_excluding(header, [last]))}"
+        rows.table.notes.warnings.append(warning)
 
 
 def check_shocks(rows: ScenarioRows, is_currency_row: Mask) -> None:
@@ -55,7 +70,7 @@ def check_shocks(rows: ScenarioRows, is_currency_row: Mask) -> None:
                     raise InputError(_describe_first(rows, shock, is_broken, rule))
         is_large = np.abs(numbers.values) > LARGEST_PLAUSIBLE.get(shock, np.inf)
         if is_large.any():
-            warning = _describe_first(rows, shock, is_large, f"is so much meant? {_AS_A_DECIMAL}")
+            warning = _describe_first(rows, shock, is_large, f"is so much meant? {_as_a_decimal(shock)}")
             rows.table.notes.warnings.append(warning)
 
 
@@ -63,7 +78,7 @@ def _rules(shock: str, values: Floats, is_currency_row: Mask) -> dict[str, Mask]
     """Return each rule for a shock, in words, with the rows that break it."""
     rules = {"it must be a finite number": ~np.isfinite(values)}
     if shock in (SPOT_RETURN, FX_RETURN):
-        rules[RETURN_RULE] = values <= -1
+        rules[return_rule(shock)] = values <= -1
     if shock == DAYS:  # a file may repeat its horizon in every row, even in those of currencies
         rules["it must be 0 or more"] = values < 0
     else:
@@ -77,7 +92,7 @@ def _describe_first(rows: ScenarioRows, shock: str, is_chosen: Mask, remark: str
     row = int(is_chosen.argmax())
     where = f"in scenario {quoted(rows.scenario_names.at(row))}"
     if not rows.is_wide:
-        where += f" (data row {row + 1})"
+        where += f" (data row {rows.table.row_number(row)})"
     numbers = rows.shocks[shock]
     if numbers.faults.mask[row]:
         return f"{rows.table.name}: {where}, {numbers.faults.at(row).message}"

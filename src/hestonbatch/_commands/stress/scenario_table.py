@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from hestonbatch._commands.stress.scenario_rows import MAX_SCENARIO_ROWS, ScenarioRows
-from hestonbatch._commands.stress.wide_table import read_wide_table
+from hestonbatch._commands.stress.scenario_rows import MAX_SCENARIO_ROWS, ScenarioRows, row_numbers
+from hestonbatch._commands.stress.wide_table import holds_returns, read_wide_table
 from hestonbatch._core.spelling import similar_names
 from hestonbatch._core.text import listing
 from hestonbatch._declarations.column import Column, Kind, names, vocabulary
@@ -18,10 +18,12 @@ from hestonbatch._declarations.inputs import INPUTS
 from hestonbatch._declarations.shocks import DAYS, FX_RETURN, SHOCKS, SPOT_RETURN
 from hestonbatch._errors import InputError
 from hestonbatch._market.options import InputOptions
+from hestonbatch._market.unread_columns import is_index_header
 from hestonbatch._tables import dates, similarity
 from hestonbatch._tables.headers import normalise_header, words_of
 from hestonbatch._tables.readers import BoundColumn
-from hestonbatch._tables.small_table import Numbers, SmallTable, TableSpec
+from hestonbatch._tables.small_table import Names, Numbers, SmallTable, TableSpec
+from hestonbatch._tables.sql import text_literal
 
 _SHOCK_COLUMNS = (*SHOCKS, FX_RETURN)
 VOCABULARY = vocabulary(
@@ -54,17 +56,41 @@ def read_scenarios(source: Any, options: InputOptions) -> ScenarioRows:
     unknown = sorted(set(others) - set(remarks))
 
     if _could_be_wide(table, known, unknown):
-        # Without a header for the scenarios, their names are the first column of text, or else the very first.
-        names_column = known.get("scenario") or table.at((remarks or others)[0], VOCABULARY["scenario"])
-        returns = [position for position in unknown if position != names_column.position]
+        names_column = known.get("scenario") or _names_of_a_wide_table(table, remarks, others)
+        returns = [position for position in unknown if not names_column or position != names_column.position]
         if returns:
-            return read_wide_table(table, table.names(names_column), returns)
-    return _read_long_table(table, known, unknown)
+            return read_wide_table(table, table.names(names_column) if names_column else None, returns)
+    return _read_long_table(table, known, unknown, others)
 
 
-def _read_long_table(table: SmallTable, known: Mapping[str, BoundColumn], unknown: list[int]) -> ScenarioRows:
-    scenario_names = table.names(table.require("scenario"))
-    if unknown:
+def _names_of_a_wide_table(table: SmallTable, remarks: list[int], others: list[int]) -> BoundColumn | None:
+    """Without a header for the scenarios, their names are the first column of text, or else the very first, if any."""
+    if not remarks and holds_returns(table, others[0], beside=others[1:]):
+        return None
+    return table.at((remarks or others)[0], VOCABULARY["scenario"])
+
+
+def _names_in_a_long_table(table: SmallTable, known: Mapping[str, BoundColumn], others: list[int]) -> Names:
+    """Where no row is for one underlying or currency, each is a scenario, and needs no name."""
+    if "scenario" in known:
+        return table.names(known["scenario"])
+    has_only_shocks = bool(known) and known.keys() <= set(SHOCKS)
+    if has_only_shocks and not others:
+        return row_numbers(table)
+    if has_only_shocks and len(others) == 1 and is_index_header(table.headers.names[others[0]]):
+        return table.names(table.at(others[0], VOCABULARY["scenario"]))
+    if known and not others:
+        advice = f" If all the rows are one scenario, give {table.advice(derive={'scenario': text_literal('shock')})}"
+        raise table.headers.missing({"scenario": None}, advice)
+    texts = [table.headers.names[position] for position in others if _is_remark(table, position, has_tickers=True)]
+    raise table.headers.missing({"scenario": table.headers.likeliest("scenario") or next(filter(None, texts), None)})
+
+
+def _read_long_table(
+    table: SmallTable, known: Mapping[str, BoundColumn], unknown: list[int], others: list[int]
+) -> ScenarioRows:
+    scenario_names = _names_in_a_long_table(table, known, others)
+    if unknown and "scenario" in known:
         raise _unknown_columns(table, unknown, unused=[name for name in VOCABULARY if name not in known])
     columns = {shock: known[shock] for shock in _SHOCK_COLUMNS if shock in known}
     shocks = {}
@@ -130,7 +156,11 @@ def _unknown_columns(table: SmallTable, positions: list[int], *, unused: Collect
     message += f"Beside scenario and underlying, the shocks are {', '.join(SHOCKS)}, and fx_return beside currency."
     suggestion = _suggest_column(table, headers[0], unused)
     if suggestion:
-        message += f" Is {headers[0]!r} meant to be {suggestion}?"
+        message += (
+            f" Is {headers[0]!r} meant to be {suggestion}? If so, give {table.headers.advice(suggestion, headers[0])}."
+        )
+    if all(headers):
+        message += f" To leave out what is no shock, give {table.advice(ignore=headers)}"
     return InputError(message)
 
 

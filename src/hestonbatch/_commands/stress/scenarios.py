@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from hestonbatch._commands.stress.fx_returns import FxReturns
-from hestonbatch._commands.stress.scenario_rows import RETURN_RULE, ScenarioRows, check_shocks, warn_of_a_footer
+from hestonbatch._commands.stress.scenario_rows import ScenarioRows, check_shocks, return_rule, warn_of_a_footer
 from hestonbatch._commands.stress.scenario_table import read_scenarios
 from hestonbatch._core.arrays import Floats, Indices, Mask
 from hestonbatch._core.currency import WELL_KNOWN_CODES, Currency
@@ -181,7 +181,7 @@ class Scenarios:
         if target:
             message += f" for {quoted(target)}"
         if not given.is_wide:
-            message += f", in data rows {first + 1} and {second + 1}"
+            message += f", in data rows {given.table.row_number(first)} and {given.table.row_number(second)}"
         raise InputError(f"{message}; keep one row for each scenario and underlying")
 
     def _check_held_returns(self, scenarios: range, tickers: Indices, rows: Indices) -> None:
@@ -194,7 +194,9 @@ class Scenarios:
             return
         scenario, ticker = np.argwhere(~is_usable)[0]
         value = returns[scenario, ticker]
-        fault = "no return, and 0 is not assumed" if np.isnan(value) else f"a return of {value:g}, but {RETURN_RULE}"
+        fault = f"a return of {value:g}, but {return_rule(SPOT_RETURN)}"
+        if np.isnan(value):
+            fault = "no return, and 0 is not assumed"
         name = quoted(self.names[scenarios[scenario]])
         raise InputError(f"{self.source}: in {name}, {self.tickers.names[tickers[ticker]]} has {fault}")
 
@@ -210,7 +212,7 @@ def _number_scenarios(given: ScenarioRows) -> _NumberedScenarios:
         spelling = column.at(row)
         name = tidy(spelling)
         if not name:
-            where = "a row" if given.is_wide else f"data row {row + 1}"
+            where = "a row" if given.is_wide else f"data row {given.table.row_number(row)}"
             raise InputError(f"{given.table.name}: {where} has no scenario; name the scenario in every row")
         if name not in numbers:
             numbers[name] = len(names)
