@@ -67,7 +67,7 @@ def xls(folder, *rows, from_1904=False):
     for row, cells in enumerate(rows):
         for column, cell in enumerate(cells):
             if str(cell).startswith("#"):
-                sheet.row(row).set_cell_error(column, cell)
+                sheet.row(row).set_cell_error(column, {"#REF!": 23, "#N/A": 42}[cell])
             else:
                 sheet.write(row, column, xlwt.Formula(cell[1:]) if str(cell).startswith("=") else cell)
     book.save(folder / "book.xls")
@@ -198,6 +198,13 @@ def test_flaws_in_cells_that_are_not_read_do_no_harm(tmp_path, make):
     assert output["value"] == pytest.approx([2 * worth(), 3 * worth(), ACME["spot"]])
 
 
+@pytest.mark.parametrize("make", [xlsx, xls, ods])
+def test_a_lookup_that_is_filled_down_below_the_table_adds_no_rows(tmp_path, make):
+    blanks = [""] * len(HEADER)
+    rows = [[*HEADER, "sector"], [*TERMS, 2, "Tools"], [*blanks, "#N/A"], [*blanks, "=A4"], ["", "", "#REF!"]]
+    assert run(tmp_path, make(tmp_path, *rows))[1]["value"] == values(2, None)
+
+
 def test_a_header_without_a_result_is_doubted(tmp_path):
     summary, _ = run(tmp_path, xlsx(tmp_path, [*HEADER[:4], "=Z1"], [*TERMS, 2]))
     assert any("header of column 5" in warning and "uncalculated" in warning for warning in summary.warnings)
@@ -243,9 +250,9 @@ def loaded_cells(monkeypatch):
     sizes = []
     filled_rows = workbook.filled_rows
 
-    def measured(sheet, survey):
+    def measured(sheet, *others):
         sizes.append(sheet.height * sheet.width)
-        return filled_rows(sheet, survey)
+        return filled_rows(sheet, *others)
 
     monkeypatch.setattr(workbook, "filled_rows", measured)
     return sizes
@@ -315,6 +322,13 @@ def test_other_spellings_of_the_xml(tmp_path, change):
     _, output = run(tmp_path, edited(path, "xl/worksheets/sheet1.xml", change))
     assert output["value"] == values(2, None, None)
     assert ["#N/A" in output["message"][1], "#UNCALCULATED" in output["message"][2]] == [True, True]
+
+
+def test_a_cell_beyond_any_sheet(tmp_path):
+    path = xlsx(tmp_path, HEADER, [*TERMS, "#REF!"])
+    edited(path, "xl/worksheets/sheet1.xml", lambda xml: xml.replace('"E2"', '"E99999999999"'))
+    with pytest.raises(InputError, match="cannot be read as a workbook"):
+        run(tmp_path, path)
 
 
 @pytest.mark.parametrize("length", [8, 600, 3000])

@@ -87,9 +87,13 @@ def read_sheet(content: Content, detection: HeaderDetection) -> Sheet:
         shown = str(Sheet(content.location, name))
         if survey.width > MAX_COLUMNS:
             raise _too_large(shown, survey, f"{MAX_COLUMNS:,} columns")
-        text = _as_csv(book.rows(name))
-    except (python_calamine.CalamineError, DamagedWorkbookError) as error:
-        raise InputError(f"{content} cannot be read as a workbook: {error}") from None
+        text = _as_csv(book.rows(name, detection))
+    except (python_calamine.CalamineError, DamagedWorkbookError, OverflowError) as error:
+        raise _damaged(content, error) from None
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # how calamine fails where it has no check; it cannot be imported
+            raise
+        raise _damaged(content, error) from None
     if not text:
         raise InputError(f"{shown} is empty")
     return Sheet(
@@ -100,6 +104,10 @@ def read_sheet(content: Content, detection: HeaderDetection) -> Sheet:
         doubts=tuple(_doubts(shown, name, survey)),
         serial_origin=book.surveys.serial_origin,
     )
+
+
+def _damaged(content: Content, error: BaseException) -> InputError:
+    return InputError(f"{content} cannot be read as a workbook: {error}. Save it anew, or save the sheet as CSV")
 
 
 def _read_whole(content: Content) -> bytes:
@@ -143,12 +151,12 @@ class _Workbook:
         except IndexError:
             raise DamagedWorkbookError(f"it lacks its sheet {name!r}") from None
 
-    def rows(self, name: str) -> Iterator[Row]:
+    def rows(self, name: str, detection: HeaderDetection) -> Iterator[Row]:
         survey = self.survey_of(name)
         _check_cost(str(Sheet(self.content.location, name)), [survey])
         other_data = self.surveys.data_for_sheet(self.names.index(name))
         opened = self._opened if other_data is None else _open(other_data)
-        return filled_rows(opened.get_sheet_by_name(name), survey)
+        return filled_rows(opened.get_sheet_by_name(name), survey, detection)
 
 
 def _open(data: bytes) -> Any:
@@ -240,13 +248,13 @@ def _detect_sheet(book: _Workbook, detection: HeaderDetection) -> str:
     if not candidates:
         raise InputError(f"{book.content} is empty")
     if len(candidates) > 1:
-        candidates = [name for name in candidates if _has_the_header(book.rows(name), detection)] or candidates
+        candidates = [name for name in candidates if _has_the_header(book, name, detection)] or candidates
     candidates = [name for name in candidates if name in book.visible_names] or candidates
     if len(candidates) > 1:
         raise InputError(f"{book.content} has the sheets {listing(candidates)}; {detection.sheet_advice}")
     return candidates[0]
 
 
-def _has_the_header(rows: Iterable[Row], detection: HeaderDetection) -> bool:
-    first_rows = takewhile(lambda row: row.row <= MAX_TITLE_LINES, rows)
+def _has_the_header(book: _Workbook, name: str, detection: HeaderDetection) -> bool:
+    first_rows = takewhile(lambda row: row.row <= MAX_TITLE_LINES, book.rows(name, detection))
     return any(detection.is_header(set(map(normalise_header, row.cells))) for row in first_rows)

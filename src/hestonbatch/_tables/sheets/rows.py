@@ -1,14 +1,15 @@
 """The rows of a sheet as text, with the cells that calamine hides or misreads put right."""
 
 import heapq
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import timedelta
 from itertools import count, groupby
 from operator import attrgetter
 from typing import Any, NamedTuple
 
+from hestonbatch._tables.headers import HeaderDetection, normalise_header
 from hestonbatch._tables.number_text import unmistakable
-from hestonbatch._tables.sheets.survey import FlawedCell, SheetSurvey
+from hestonbatch._tables.sheets.survey import Flaw, FlawedCell, SheetSurvey
 
 # A whole number below this is written without a decimal point. Python writes larger floats with an exponent.
 _LARGEST_WRITTEN_IN_FULL = 1e16
@@ -20,7 +21,7 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def filled_rows(sheet: Any, survey: SheetSurvey) -> Iterator[Row]:
+def filled_rows(sheet: Any, survey: SheetSurvey, detection: HeaderDetection) -> Iterator[Row]:
     """Yield the rows of calamine's sheet that are not blank. All begin at its first filled column, and are as wide."""
     edges = [*survey.errors.outermost_columns(), *survey.uncalculated.outermost_columns()]
     if sheet.end:
@@ -34,18 +35,44 @@ def filled_rows(sheet: Any, survey: SheetSurvey) -> Iterator[Row]:
     pieces: Iterable[Row | FlawedCell] = heapq.merge(
         _rows_with_values(sheet, survey, columns), survey.errors, survey.uncalculated, key=row_of
     )
+    keys = _KeyColumns(detection)
+    has_flaws = bool(survey.errors or survey.uncalculated)
     for row, pieces_of_row in groupby(pieces, row_of):
         cells = [""] * len(columns)
-        sums = 0
+        flaws = {}
         for piece in pieces_of_row:
             if isinstance(piece, Row):
                 cells = piece.cells
             else:
+                flaws[piece.column - columns.start] = piece.flaw
                 cells[piece.column - columns.start] = piece.flaw.text
-                sums += piece.flaw.is_a_sum
-        # A line of nothing but sums is a total of the other rows, whatever their results would be.
-        if not sums or sums + cells.count("") < len(cells):
+        has_values = len(flaws) + cells.count("") < len(cells)
+        if has_flaws and has_values:
+            keys.look_for_a_header(cells)
+        if has_values or keys.may_be_a_row(flaws):
             yield Row(row, cells)
+
+
+class _KeyColumns:
+    """These columns identify a row of the table. Other formulas are often filled down far below it, and fail there."""
+
+    def __init__(self, detection: HeaderDetection) -> None:
+        self._detection = detection
+        self._names = detection.identifying.union(*detection.identifying_together)
+        self._positions: set[int] = set()
+
+    def look_for_a_header(self, cells: list[str]) -> None:
+        if any(map(str.isdigit, cells)):  # which spares most rows the cost
+            return
+        names = list(map(normalise_header, cells))
+        if self._detection.is_header(set(names)):
+            self._positions |= {position for position, name in enumerate(names) if name in self._names}
+
+    def may_be_a_row(self, flaws: Mapping[int, Flaw]) -> bool:
+        """Judge a line that has nothing but flaws. One of sums is a total, whatever their results would be."""
+        if all(flaw.is_a_sum for flaw in flaws.values()):
+            return False
+        return not self._positions or not self._positions.isdisjoint(flaws)
 
 
 def _rows_with_values(sheet: Any, survey: SheetSurvey, columns: range) -> Iterator[Row]:
