@@ -258,18 +258,27 @@ def loaded_cells(monkeypatch):
     return sizes
 
 
-@pytest.mark.parametrize("ending", ["xlsx", "ods"])
+@pytest.mark.parametrize("ending", ["xlsx", "xls", "ods"])
 def test_a_stray_cell_far_below_costs_no_memory_and_keeps_its_line(tmp_path, loaded_cells, ending):
     rows = [["Positions"], [], HEADER, [*TERMS, 2], [], [*TERMS, "#REF!"]]
     if ending == "xlsx":
-        path = xlsx(tmp_path, *rows, cells={"AB100000": "x"})
+        path = xlsx(tmp_path, *rows, cells={"AB60000": "x"})
+    elif ending == "xls":
+        path = xls(tmp_path, *rows, *[[]] * 59_993, [""] * 27 + ["x"])
     else:
         gap = '<table:table-cell table:number-columns-repeated="27"/>'
-        path = ods(tmp_path, *rows, ods_row([gap], 99_993), [gap, "x"], ods_row([gap], 900_000))
+        path = ods(tmp_path, *rows, ods_row([gap], 59_993), [gap, "x"], ods_row([gap], 900_000))
     _, output = run(tmp_path, path)
     assert output["value"] == values(2, None, None)
-    assert output["message"][2].startswith("line 100000 has 28 cells")
+    assert output["message"][2].startswith("line 60000 has 28 cells")
     assert 0 < max(loaded_cells) <= 8 * 28
+
+
+def test_a_stray_cell_far_to_the_right_costs_no_memory(tmp_path, loaded_cells):
+    rows = [["", *row] for row in [HEADER, *([*TERMS, quantity] for quantity in range(300)), [*TERMS, "#REF!"]]]
+    _, output = run(tmp_path, xlsx(tmp_path, *rows, cells={"FAA301": "x"}))
+    assert output["value"] == values(*range(299), None, None)
+    assert 0 < max(loaded_cells) <= 302 * 7
 
 
 @pytest.mark.parametrize("make", [xlsx, xls, ods])

@@ -85,8 +85,7 @@ def read_sheet(content: Content, detection: HeaderDetection) -> Sheet:
         name = _detect_sheet(book, detection) if detection.sheet is None else _sheet_named(book, detection.sheet)
         survey = book.survey_of(name)
         shown = str(Sheet(content.location, name))
-        if survey.width > MAX_COLUMNS:
-            raise _too_large(shown, survey, f"{MAX_COLUMNS:,} columns")
+        _check_padding(shown, survey)
         text = _as_csv(book.rows(name, detection))
     except (python_calamine.CalamineError, DamagedWorkbookError, OverflowError) as error:
         raise _damaged(content, error) from None
@@ -178,6 +177,14 @@ def _check_cost(name: str, sheets: Sequence[SheetSurvey]) -> None:
             f"{name} has {text_bytes:,} bytes of text, counting each cell that repeats one; the limit is "
             f"{MAX_TEXT_BYTES:,}. Delete the column of long texts, or save the table as CSV or parquet"
         )
+
+
+def _check_padding(name: str, sheet: SheetSurvey) -> None:
+    """Raise InputError if a sheet's text would be too large, since every line has a cell for each column."""
+    if sheet.width > MAX_COLUMNS:
+        raise _too_large(name, sheet, f"{MAX_COLUMNS:,} columns")
+    if sheet.height_to_load * sheet.width > MAX_CELLS:
+        raise _too_large(name, sheet, f"{MAX_CELLS:,} cells")
 
 
 def _too_large(name: str, sheet: SheetSurvey, limit: str) -> InputError:

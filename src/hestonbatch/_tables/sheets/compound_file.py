@@ -5,20 +5,34 @@ from collections.abc import Collection, Sequence
 
 from hestonbatch._tables.sheets.survey import DamagedWorkbookError
 
-_HEADER = struct.Struct("<30xHH14xI4xII4xI4x109I")
+_HEADER = struct.Struct("<30xH16xI4xII4xI4x109I")
 _ENTRY = struct.Struct("<64sH50xII4x")
 _LAST_SECTOR = 0xFFFFFFFA  # larger numbers end a chain
 _SECTOR_SHIFTS = (9, 12)
+_SMALL_SECTOR_BYTES = 64
 
 
-def read_stream(data: bytes, names: Collection[str]) -> bytes | None:
+class Stream:
+    """This is a copy of a stream, which may be changed and then written back to the file's own bytes."""
+
+    def __init__(self, pieces: list[memoryview], size: int) -> None:
+        self._pieces = pieces
+        self._whole_sectors = memoryview(bytearray().join(pieces))
+        self.content = self._whole_sectors[:size]
+
+    def write_back(self) -> None:
+        start = 0
+        for piece in self._pieces:
+            piece[:] = self._whole_sectors[start : start + len(piece)]
+            start += len(piece)
+
+
+def find_stream(data: bytearray, names: Collection[str]) -> Stream | None:
     """Return the first stream that has one of these names, or None if there is none."""
-    shift, small_shift, directory_start, least_large, small_table_start, index_start, *table_sectors = (
-        _HEADER.unpack_from(data)
-    )
+    shift, directory_start, least_large, small_table_start, index_start, *table_sectors = _HEADER.unpack_from(data)
     if shift not in _SECTOR_SHIFTS:
         raise DamagedWorkbookError("its header is damaged")
-    file = _Sectors(memoryview(data)[1 << shift :], 1 << shift)
+    file = _Sectors([memoryview(data)[1 << shift :]], 1 << shift)
 
     # The header lists the first sectors of the table of chains. Each sector of the index lists more, and its successor.
     for _ in range(file.count):
@@ -29,16 +43,17 @@ def read_stream(data: bytes, names: Collection[str]) -> bytes | None:
     used = [sector for sector in table_sectors if sector <= _LAST_SECTOR][: file.count]
     table = _numbers(b"".join(map(file.sector, used)))
 
-    directory = file.chain(table, directory_start)
+    directory = b"".join(file.chain(table, directory_start))
     entries = list(_ENTRY.iter_unpack(directory[: len(directory) - len(directory) % _ENTRY.size]))
     for name, name_bytes, start, size in entries:
         if name[:name_bytes].decode("utf-16-le", "replace").rstrip("\0") not in names:
             continue
         if size >= least_large:
-            return file.chain(table, start)[:size]
+            return Stream(file.chain(table, start), size)
         _, _, root_start, _ = entries[0]  # small streams are kept within the root's
-        small = _Sectors(memoryview(file.chain(table, root_start)), 1 << min(small_shift, shift))
-        return small.chain(_numbers(file.chain(table, small_table_start)), start)[:size]
+        small = _Sectors(file.chain(table, root_start), _SMALL_SECTOR_BYTES)
+        small_table = _numbers(b"".join(file.chain(table, small_table_start)))
+        return Stream(small.chain(small_table, start), size)
     return None
 
 
@@ -47,18 +62,19 @@ def _numbers(data: bytes | memoryview) -> tuple[int, ...]:
 
 
 class _Sectors:
-    def __init__(self, data: memoryview, size: int) -> None:
-        self._data = data
-        self._size = size
-        self.count = -(-len(data) // size)
+    """These are the sectors of one size into which some pieces of the file are cut."""
+
+    def __init__(self, pieces: list[memoryview], size: int) -> None:
+        self._sectors = [piece[start : start + size] for piece in pieces for start in range(0, len(piece), size)]
+        self.count = len(self._sectors)
 
     def sector(self, number: int) -> memoryview:
         if number >= self.count:
             raise DamagedWorkbookError("it is cut short")
-        return self._data[number * self._size : (number + 1) * self._size]
+        return self._sectors[number]
 
-    def chain(self, table: Sequence[int], start: int) -> bytes:
-        """Join the sectors of a stream. `table` gives each sector's successor."""
+    def chain(self, table: Sequence[int], start: int) -> list[memoryview]:
+        """Return the sectors of a stream. `table` gives each sector's successor."""
         pieces: list[memoryview] = []
         number = start
         while number < len(table):
@@ -66,4 +82,4 @@ class _Sectors:
                 raise DamagedWorkbookError("its sectors go in a circle")
             pieces.append(self.sector(number))
             number = table[number]
-        return b"".join(pieces)
+        return pieces

@@ -151,6 +151,6 @@ class _ContentWalk(XmlWalk):
         bounds = zip(self._remaining_rows[::2], self._remaining_rows[1::2], strict=True)
         ranges = [range(start, stop) for start, stop in bounds if start < survey.height]
         remaining = sum(map(len, ranges))
-        if survey.is_worth_closing_up(remaining) and remaining <= MAX_CELLS:
+        if survey.is_worth_closing_up(remaining, survey.width) and remaining <= MAX_CELLS:
             survey.rows_to_load = array("q", (row for rows in ranges for row in rows))
             self.gaps += self._blank_repeats

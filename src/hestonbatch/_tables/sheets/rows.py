@@ -1,7 +1,7 @@
 """The rows of a sheet as text, with the cells that calamine hides or misreads put right."""
 
 import heapq
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import timedelta
 from itertools import count, groupby
 from operator import attrgetter
@@ -24,8 +24,9 @@ class Row(NamedTuple):
 def filled_rows(sheet: Any, survey: SheetSurvey, detection: HeaderDetection) -> Iterator[Row]:
     """Yield the rows of calamine's sheet that are not blank. All begin at its first filled column, and are as wide."""
     edges = [*survey.errors.outermost_columns(), *survey.uncalculated.outermost_columns()]
-    if sheet.end:
-        edges += [sheet.start[1], sheet.end[1]]
+    loaded = _loaded_columns(sheet, survey)
+    if loaded:
+        edges += [loaded[0], loaded[-1]]
     if not edges:
         return
     columns = range(min(edges), max(edges) + 1)
@@ -75,21 +76,33 @@ class _KeyColumns:
         return not self._positions or not self._positions.isdisjoint(flaws)
 
 
-def _rows_with_values(sheet: Any, survey: SheetSurvey, columns: range) -> Iterator[Row]:
+def _loaded_columns(sheet: Any, survey: SheetSurvey) -> Sequence[int]:
+    """Return the columns from which the values of calamine's rows come."""
     if not sheet.end:
+        return ()
+    return (survey.columns_to_load or range(sheet.end[1] + 1))[sheet.start[1] : sheet.end[1] + 1]
+
+
+def _rows_with_values(sheet: Any, survey: SheetSurvey, columns: range) -> Iterator[Row]:
+    positions = [column - columns.start for column in _loaded_columns(sheet, survey)]
+    if not positions:
         return
-    before = [""] * (sheet.start[1] - columns.start)
-    after = [""] * (columns.stop - 1 - sheet.end[1])
     numbers = count() if survey.rows_to_load is None else survey.rows_to_load
     for number, values in zip(numbers, sheet.iter_rows(), strict=False):
         if values.count("") < len(values):
-            texts = [value if type(value) is str else _as_text(value) for value in values]
-            yield Row(number, before + texts + after)
+            cells = [""] * len(columns)
+            for position, value in zip(positions, values, strict=True):
+                cells[position] = value if type(value) is str else _as_text(value)
+            yield Row(number, cells)
 
 
 def _as_text(cell: object) -> str:
     if isinstance(cell, timedelta):
         cell = cell / timedelta(days=1)
-    if isinstance(cell, float) and cell.is_integer() and abs(cell) < _LARGEST_WRITTEN_IN_FULL:
+    if not isinstance(cell, float):
+        return str(cell)
+    if cell.is_integer() and abs(cell) < _LARGEST_WRITTEN_IN_FULL:
         return str(int(cell))
-    return unmistakable(cell)
+    text = repr(cell)
+    may_look_grouped = text[-4:-3] == "."
+    return unmistakable(cell) if may_look_grouped else text

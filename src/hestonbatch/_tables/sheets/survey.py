@@ -17,7 +17,7 @@ ORIGIN_1904 = date(1904, 1, 1)
 # calamine holds a sheet as a full rectangle, at 32 bytes a cell, with a copy of its text in each cell.
 MAX_CELLS = 30_000_000
 MAX_TEXT_BYTES = 512 << 20
-_SMALL_RECTANGLE = 1 << 20  # cells, whose blank rows are not worth closing up
+_SMALL_RECTANGLE = 1 << 20  # cells, whose gaps are not worth closing up
 
 # The binary formats store an error as one of these codes.
 _ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}
@@ -53,12 +53,16 @@ def error_with_code(code: int) -> Flaw:
 
 
 def cell_name(row: int, column: int) -> str:
+    return f"{column_letters(column)}{row + 1}"
+
+
+def column_letters(column: int) -> str:
     letters = ""
     remaining = column + 1
     while remaining:
         remaining, letter = divmod(remaining - 1, 26)
         letters = chr(ord("A") + letter) + letters
-    return f"{letters}{row + 1}"
+    return letters
 
 
 class FlawedCell(NamedTuple):
@@ -115,6 +119,7 @@ class SheetSurvey:
         self.row_of_last_column = 0
         self.rows_to_load: Sequence[int] | None = None
         """If blank rows are left out of what calamine is given, this holds the number of each row that remains."""
+        self.columns_to_load: Sequence[int] | None = None
         self.errors = FlawedCells()
         self.uncalculated = FlawedCells()
         self.zeros = FlawedCells()
@@ -125,8 +130,13 @@ class SheetSurvey:
         """This is true if there are such results, in a workbook whose calculation is due."""
 
     @property
+    def height_to_load(self) -> int:
+        return self.height if self.rows_to_load is None else len(self.rows_to_load)
+
+    @property
     def cells_to_load(self) -> int:
-        return self.width * (self.height if self.rows_to_load is None else len(self.rows_to_load))
+        width = self.width if self.columns_to_load is None else len(self.columns_to_load)
+        return self.height_to_load * width
 
     @property
     def extent(self) -> str:
@@ -141,8 +151,9 @@ class SheetSurvey:
             self.width = column + 1
             self.row_of_last_column = row
 
-    def is_worth_closing_up(self, remaining_rows: int) -> bool:
-        return self.height * self.width > _SMALL_RECTANGLE and 2 * remaining_rows < self.height
+    def is_worth_closing_up(self, rows: int, columns: int) -> bool:
+        """Say whether it would save much to load only so many rows and columns."""
+        return self.height * self.width > max(_SMALL_RECTANGLE, 2 * rows * columns)
 
     def judge_zeros(self, calculation: Calculation) -> None:
         """Decide which zeros are results. Those that remain in `zeros` are in doubt.

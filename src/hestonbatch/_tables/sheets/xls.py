@@ -1,11 +1,12 @@
 """Surveying an xls workbook, which is a list of records. [MS-XLS] specifies them."""
 
 import struct
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from itertools import takewhile
 
-from hestonbatch._tables.sheets.compound_file import read_stream
+from hestonbatch._tables.sheets.compound_file import find_stream
 from hestonbatch._tables.sheets.survey import (
     ORIGIN_1904,
     UNCALCULATED,
@@ -52,14 +53,16 @@ _HAS_FONTS = 8
 
 class Xls(WorkbookSurvey):
     def __init__(self, data: bytes) -> None:
-        self.data = data
+        file = bytearray(data)
         try:
-            stream = read_stream(data, ("Workbook", "Book", "WORKBOOK", "BOOK"))
+            stream = find_stream(file, ("Workbook", "Book", "WORKBOOK", "BOOK"))
             if stream is None:
                 raise DamagedWorkbookError("it has a password, or is another sort of Office document")
-            self.loaded_at_once = self._survey(memoryview(stream))
+            self.loaded_at_once = self._survey(stream.content)
         except (struct.error, IndexError):
             raise DamagedWorkbookError("one of its records is cut short") from None
+        stream.write_back()
+        self.data = bytes(file)
 
     def sheet(self, index: int) -> SheetSurvey:
         return self.loaded_at_once[index]
@@ -101,11 +104,14 @@ def _records(stream: memoryview, start: int) -> Iterator[tuple[int, memoryview]]
 def _survey_sheet(
     stream: memoryview, start: int, shared_lengths: Sequence[int], calculation: Calculation
 ) -> SheetSurvey:
+    """Survey a sheet, and close up its blank rows in the stream if that is worth while."""
     survey = SheetSurvey()
+    filled_rows = set()
     for kind, body in _records(stream, start):
         if kind not in _CELLS:
             continue
         row, column = _TWO_SHORTS.unpack_from(body)
+        filled_rows.add(row)
         value = body[_CELL_HEAD:]
         survey.include(row, _number(body[-2:]) if kind == _Record.MUL_RK else column)
         if kind == _Record.LABEL_SST and _number(value[:4]) < len(shared_lengths):
@@ -115,7 +121,17 @@ def _survey_sheet(
         elif kind == _Record.FORMULA:
             _judge_formula(survey, row, column, bytes(value[:8]))
     survey.judge_zeros(calculation)
+    if survey.is_worth_closing_up(len(filled_rows), survey.width):
+        survey.rows_to_load = sorted(filled_rows)
+        _renumber_rows(stream, start, survey.rows_to_load)
     return survey
+
+
+def _renumber_rows(stream: memoryview, start: int, rows: Sequence[int]) -> None:
+    for kind, body in _records(stream, start):
+        if kind in _CELLS:
+            row, column = _TWO_SHORTS.unpack_from(body)
+            _TWO_SHORTS.pack_into(body, 0, bisect_left(rows, row), column)
 
 
 def _judge_formula(survey: SheetSurvey, row: int, column: int, result: bytes) -> None:

@@ -12,6 +12,7 @@ from hestonbatch._tables.sheets.survey import (
     DamagedWorkbookError,
     SheetSurvey,
     WorkbookSurvey,
+    column_letters,
     error_shown_as,
     uncalculated,
 )
@@ -21,7 +22,7 @@ WORKBOOK = "xl/workbook.xml"
 
 _TRUE = ("1", "true")
 _SHARED_TEXTS = "xl/sharedStrings.xml"
-_ROW_NUMBER = re.compile(rb"""(<(?:\w+:)?(?:c|row)\s(?:[^<>]*?\s)?r\s*=\s*["'][A-Za-z]*)(\d+)""")
+_POSITION = re.compile(rb"""(<(?:\w+:)?(?:c|row)\s(?:[^<>]*?\s)?r\s*=\s*["'])([A-Za-z]*)(\d+)""")
 _ZERO = re.compile(r"0(\.0*)?")
 _LAST_COLUMN = "ZZZ"
 
@@ -47,14 +48,18 @@ class Xlsx(WorkbookSurvey):
 
     def data_for_sheet(self, index: int) -> bytes | None:
         rows = self.sheet(index).rows_to_load
+        columns = self.sheet(index).columns_to_load
         if rows is None:
             return None
 
         def renumbered(match: re.Match[bytes]) -> bytes:
-            return b"%s%d" % (match[1], bisect_left(rows, int(match[2]) - 1) + 1)
+            start, letters, number = match.groups()
+            if letters and columns:
+                letters = column_letters(bisect_left(columns, _column_index(letters.decode()))).encode()
+            return b"%s%s%d" % (start, letters, bisect_left(rows, int(number) - 1) + 1)
 
         part = self._parts[index]
-        return self._files.with_member(part, _ROW_NUMBER.sub(renumbered, self._files.read(part)))
+        return self._files.with_member(part, _POSITION.sub(renumbered, self._files.read(part)))
 
     @cached_property
     def _shared_lengths(self) -> Sequence[int]:
@@ -115,7 +120,9 @@ class _SheetWalk(XmlWalk):
         self._shared_lengths = shared_lengths
         self._survey = SheetSurvey()
         self._filled_rows: set[int] = set()
+        self._filled_columns: set[int] = set()
         self._rows_are_numbered = True
+        self._cells_are_named = True
         self._row = -1
         self._column = -1
         self._type: str | None = None
@@ -144,8 +151,10 @@ class _SheetWalk(XmlWalk):
         self._end_cell()
         survey = self._survey
         survey.judge_zeros(calculation)
-        if self._rows_are_numbered and survey.is_worth_closing_up(len(self._filled_rows)):
+        columns = sorted(self._filled_columns) if self._cells_are_named else range(survey.width)
+        if self._rows_are_numbered and survey.is_worth_closing_up(len(self._filled_rows), len(columns)):
             survey.rows_to_load = sorted(self._filled_rows)
+            survey.columns_to_load = columns if self._cells_are_named else None
         return survey
 
     def _begin_row(self, attributes: Attributes) -> None:
@@ -164,6 +173,7 @@ class _SheetWalk(XmlWalk):
             self._row = int(name[len(letters) :]) - 1
         else:
             self._column += 1
+            self._cells_are_named = False
 
     def _end_cell(self) -> None:
         if self._value is None and self._formula is None:
@@ -171,6 +181,7 @@ class _SheetWalk(XmlWalk):
         survey = self._survey
         survey.include(self._row, self._column)
         self._filled_rows.add(self._row)
+        self._filled_columns.add(self._column)
         if self._type == "s" and self._value:
             index = "".join(self._value).strip()
             if index.isdecimal() and int(index) < len(self._shared_lengths):
