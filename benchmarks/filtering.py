@@ -14,7 +14,7 @@ from statistics import median
 
 from benchmarks.job import in_own_process, measure
 
-STATEMENTS = ["--where", "Level <> 'LOT'", "--derive", "quantity=Bought - Sold", "--derive", "strike=Cents / 100"]
+STATEMENTS = ["--where", "Desk <> 'TEST'", "--derive", "quantity=Bought - Sold", "--derive", "strike=Cents / 100"]
 LEFT_OUT = 0.01
 
 
@@ -33,7 +33,7 @@ def write_inputs(book: Path, market: Path, rows: int) -> None:
         table = listed.positions(count, first_id)
         quantity = table["quantity"].to_numpy()
         added = {
-            "Level": pa.array(["SUMMARY", "LOT"]).take((random.random(count) < LEFT_OUT).astype(int)),
+            "Desk": pa.array(["EQUITY", "TEST"]).take((random.random(count) < LEFT_OUT).astype(int)),
             "Bought": np.maximum(quantity, 0),
             "Sold": np.maximum(-quantity, 0),
             "Cents": np.rint(table["strike"].to_numpy() * 100).astype(int),
