@@ -7,6 +7,7 @@ import pyarrow as pa
 import pytest
 
 import hestonbatch
+from tests.books.books import columns_of, table
 from tests.books.exports import ACME, MARKET, TODAY, lines, price, run, worth
 
 
@@ -88,3 +89,8 @@ def test_symbols_that_fill_blanks_give_no_multiplier_or_exercise():
     book = pl.read_csv(io.StringIO(MIXED)).drop("multiplier", "exercise")
     assert price(book)[1] == ["assumed-multiplier", "assumed-exercise"]
     assert price(book[:4], listed=True)[1] == []
+
+
+def test_a_formulas_error_in_a_stocks_terms_is_a_blank():
+    book = table(contract="ACME", option_type="#VALUE!", strike="#VALUE!", quantity=3.0)
+    assert columns_of(book)["value"] == [300.0]

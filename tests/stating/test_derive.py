@@ -54,6 +54,20 @@ def test_pricing_an_output_again_derives_once(output):
     assert hestonbatch.explain(f"0.{output}", source, key="id", ignore=ignore)["pnl"].to_list() == [0]
 
 
+@pytest.mark.parametrize(("late_cell", "value"), [("7", 7), ("2.5", 2.5), ("(3)", -3), ('"1,200.5"', 1200.5)])
+def test_a_late_cell_of_another_sort_is_read_too(late_cell, value):
+    book("Lots", *["call,1"] * 3000, f"call,{late_cell}")
+    hestonbatch.run("book.csv", "out.parquet", derive={"quantity": "Lots * 2"}, **KEYWORDS)
+    assert values()[-2:] == near([2 * CALL, 2 * value * CALL])
+    assert hestonbatch.run("book.csv", "out.parquet", where="Lots <> 1", **KEYWORDS | {"strict": False}).rows == 1
+
+
+def test_a_late_word_among_numbers_is_named_before_anything_is_priced():
+    book("Lots", *["call,1"] * 3000, "call,many")
+    with pytest.raises(InputError, match="'Lots' holds text, such as 'many'"):
+        hestonbatch.run("book.csv", derive={"quantity": "Lots * 2"}, **KEYWORDS)
+
+
 def test_a_blank_or_infinite_result_is_the_rows_own_fault():
     book("a,b", "call,6,2", "call,6,0", "call,,2")
     result = hestonbatch.run("book.csv", "out.parquet", derive={"quantity": "a / b"}, **KEYWORDS)

@@ -27,6 +27,12 @@ def test_it_keeps_rows_and_counts_the_rest(capsys, chunk_rows):
     assert "3 of the 5 rows of the book, which fail Level = 'SUMMARY' (1 for a blank cell)" in capsys.readouterr().out
 
 
+def test_several_conditions_must_all_hold():
+    book("qty,Level", *LOTS)
+    assert command(f"run book.csv -o out.parquet {JOB} {WHERE} --where 'qty = 1 OR qty = 5'") == 0
+    assert values() == near([5 * PUT])
+
+
 def test_a_fault_is_found_at_its_row_in_the_file():
     book("qty,Level", "call,x,LOT", "call,1,LOT", "call,1,SUMMARY", "call,many,SUMMARY")
     result = hestonbatch.run("book.csv", where="Level = 'SUMMARY'", chunk_rows=1, **KEYWORDS)

@@ -19,6 +19,7 @@ from hestonbatch._errors import InputError
 from hestonbatch._market.market import Market
 from hestonbatch._market.options import InputOptions
 from hestonbatch._tables import similarity, statements
+from hestonbatch._tables.expressions import Scope
 from hestonbatch._tables.headers import Headers, normalise_header, positions_named
 from hestonbatch._tables.sources import Source
 
@@ -46,25 +47,23 @@ class TableKind:
 
 
 class Binder:
-    def __init__(
-        self, source: Source, kind: TableKind, options: InputOptions, market: Market | None, partitions: Partitions
-    ) -> None:
-        """Nothing is bound yet."""
-        self.source = source
+    def __init__(self, scope: Scope, kind: TableKind, options: InputOptions, market: Market | None) -> None:
+        """Nothing is bound yet. The constants of `scope` are the table's partitions."""
+        self.source = source = scope.source
         self.options = options
         self.market = market
-        self.partitions = partitions
+        self.partitions: Partitions = scope.constants
         self.vocabulary = dict(kind.vocabulary)
         self.earlier_run = EarlierRun.of(source.schema)
         self.notes = source.notes()
 
         self.columns = Columns(source)
         in_the_file = set(map(normalise_header, source.schema.names))
-        for header, value in partitions.items():
+        for header, value in self.partitions.items():
             if normalise_header(header) not in in_the_file:  # some writers keep a partition's column in its files too
                 self.columns.add(header, Constant(value))
         self._ignore_columns()
-        self.derived = self._derive_inputs()
+        self.derived = self._derive_inputs(scope)
         """The virtual column of each input that `--derive` gives."""
         self._given_headers = list(self.columns.headers)
         self.headers = self._headers_under(options.columns)
@@ -241,10 +240,10 @@ class Binder:
             }
         self.columns.ignored |= statements.ignored_positions(self.source.name, headers, self.options, self.notes)
 
-    def _derive_inputs(self) -> dict[str, int]:
+    def _derive_inputs(self, scope: Scope) -> dict[str, int]:
         positions = {}
         for name, text in self.options.derived.items():
-            scope = scope_of_an_input(name, text, self.source, self.partitions)
-            if expression := statements.derive(name, self.vocabulary, scope, self.options, self.notes):
+            names = scope_of_an_input(name, text, scope)
+            if expression := statements.derive(name, self.vocabulary, names, self.options, self.notes):
                 positions[name] = self.columns.add(name, expression)
         return positions

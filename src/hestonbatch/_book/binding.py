@@ -17,9 +17,9 @@ from hestonbatch._errors import InputError
 from hestonbatch._market.market import Market
 from hestonbatch._market.market_file import MarketFile
 from hestonbatch._market.options import InputOptions
+from hestonbatch._tables.expressions import Scope
 from hestonbatch._tables.headers import normalise_header
 from hestonbatch._tables.readers import BoundColumn
-from hestonbatch._tables.sources import Source
 
 _MAY_BE_FOR_SCENARIOS = ("underlying", "currency")  # the job judges these, once it has read those too
 _WITH_A_DECIMAL_POINT = re.compile(r"-?\d*\.\d+")
@@ -55,11 +55,9 @@ class Binding:
         return column.header if column and column.position < self.columns.width else None
 
 
-def bind(
-    source: Source, kind: TableKind, options: InputOptions, market: Market | None, partitions: Partitions
-) -> Binding:
+def bind(scope: Scope, kind: TableKind, options: InputOptions, market: Market | None) -> Binding:
     """Choose what gives each input. Raises InputError if a required one has no column, or if any has two."""
-    binder = Binder(source, kind, options, market, partitions)
+    binder = Binder(scope, kind, options, market)
     _refuse_underived(binder)
     kind.bind(binder)
     if binder.missing:
@@ -84,9 +82,9 @@ def bind(
         from_exchange=tuple(binder.from_exchange),
         overridden=tuple(binder.overridden),
         contracts=contracts,
-        partitions=partitions,
+        partitions=binder.partitions,
         repeated_partitions=_repeated_partitions(binder),
-        status_position=source.schema.names.index("status") if binder.earlier_run else None,
+        status_position=binder.source.schema.names.index("status") if binder.earlier_run else None,
         notes=binder.notes,
     )
 

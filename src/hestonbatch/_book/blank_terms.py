@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from hestonbatch._book.contracts import Contracts, IsInMarket, terms_of
 from hestonbatch._book.symbols import Symbols
 from hestonbatch._core.arrays import Mask
+from hestonbatch._core.text import is_an_error_of_a_sheet
 from hestonbatch._declarations.column import Words
 from hestonbatch._declarations.instruments import CALL, CASH, PUT
 from hestonbatch._tables import arrow
@@ -72,5 +73,5 @@ def fill_blank_terms(
 def _are_blank(cells: pa.Array) -> Mask:
     if arrow.is_text(cells.type):
         text_of_row, texts = arrow.distinct_texts(cells)
-        return np.array([not text for text in texts]).take(text_of_row)
+        return np.array([not text or is_an_error_of_a_sheet(text) for text in texts]).take(text_of_row)
     return arrow.to_mask(pc.is_null(arrow.plain(cells), nan_is_null=True))

@@ -16,10 +16,12 @@ from hestonbatch._declarations.inputs import INPUTS
 from hestonbatch._market.market import Market
 from hestonbatch._market.options import InputOptions
 from hestonbatch._tables import statements
+from hestonbatch._tables.expressions import Scope
 from hestonbatch._tables.filtering import Filtered
 from hestonbatch._tables.formats import open_source
 from hestonbatch._tables.frames import Wanted
 from hestonbatch._tables.headers import HeaderDetection, headers_of, known_headers, normalise_header
+from hestonbatch._tables.operands import SurpriseError
 from hestonbatch._tables.sources import Source
 
 
@@ -42,18 +44,25 @@ def open_book(
     marks: MarkTable | None = None,
 ) -> Book:
     """Open a file or a frame, and settle how its columns are read. Raises InputError if they cannot be."""
-    partitions = partitions or {}
-    notes = Notes()
     whole = open_table(table, options, kind)
-    kept = statements.filtered(scope_of_a_condition(options.where, whole, partitions), options, notes)
-    source = kind.reshape(kept) if kind.reshape else kept
-    binding = bind(source, kind, options, market, partitions)
-    plan = make_plan(binding, options, market, marks, greeks=greeks)
-    if isinstance(kept, Filtered):
-        kept.note_what_is_left_out(notes)
-    plan.notes.add(notes)
-    source.forget_head()
-    return Book(source, plan)
+
+    def planned(*, may_guess: bool) -> Book:
+        notes = Notes()
+        scope = Scope(whole, whole.schema.names, partitions or {}, may_guess)
+        kept = statements.filtered(scope_of_a_condition(options.where, scope), options, notes)
+        source = kind.reshape(kept) if kind.reshape else kept
+        binding = bind(scope._replace(source=source, headers=source.schema.names), kind, options, market)
+        plan = make_plan(binding, options, market, marks, greeks=greeks)
+        if isinstance(kept, Filtered):
+            kept.note_what_is_left_out(notes)
+        plan.notes.add(notes)
+        source.forget_head()
+        return Book(source, plan)
+
+    try:
+        return planned(may_guess=True)
+    except SurpriseError:
+        return planned(may_guess=False)
 
 
 def open_table(table: Any, options: InputOptions, kind: TableKind) -> Source:

@@ -89,17 +89,21 @@ class Columns:
         derived = {at: x for at in positions if isinstance(x := self.virtual.get(at), Expression) and x.positions}
         yield {position: self.head(position) for position in positions if position in self.virtual.keys() - derived}
         wanted = set(positions) - self.virtual.keys()
-        stored = sorted(wanted.union(*(expression.positions for expression in derived.values())))
+        # Planning makes one whole scan, and so the guesses are checked at no further cost.
+        guessed = [x for each in self.virtual.values() if isinstance(each, Expression) for x in each.guessed.items()]
+        stored = sorted(wanted.union(dict(guessed), *(expression.positions for expression in derived.values())))
         if not stored:
             return
         for batch in self.source.scan([self.headers[position] for position in stored], chunk_rows):
             cells = dict(zip(stored, batch.columns, strict=True))
+            for position, operand in guessed:
+                operand.plain_numbers(cells[position])
             piece = {position: cells[position] for position in wanted}
             yield piece | {position: expression.evaluate(cells, len(batch)) for position, expression in derived.items()}
 
     def pieces(self, position: int, chunk_rows: int = SCAN_ROWS) -> Iterator[pa.Array]:
         """Look ahead at one column."""
-        return (piece[position] for piece in self.scan([position], chunk_rows) if piece)
+        return (piece[position] for piece in self.scan([position], chunk_rows) if position in piece)
 
     def show(self, positions: Sequence[int]) -> str:
         """Return some headers, for a message."""

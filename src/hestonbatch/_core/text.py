@@ -8,6 +8,7 @@ from collections.abc import Iterable
 _LONGEST_QUOTE = 80
 _LONGEST_LISTED_NAME = 60
 _MOST_LISTED = 40
+_SHEET_ERROR = re.compile(r"#[A-Z][A-Z/0_]+[!?]?")
 _SAFE_IN_A_SHELL = re.compile(r"[\w=./:-]+", re.ASCII)
 _SPECIAL_IN_DOUBLE_QUOTES = re.compile(r'["$`\\!]')
 
@@ -26,6 +27,11 @@ def tidy(name: str) -> str:
 def is_placeholder(text: str) -> bool:
     """Say whether a cell stands for a missing value, as N/A, NULL, #N/A and a dash do."""
     return "".join(filter(str.isalnum, text)).casefold() in _PLACEHOLDERS
+
+
+def is_an_error_of_a_sheet(text: str) -> bool:
+    """Say whether a cell is the likes of #VALUE! or #N/A, which a formula gives where it has no result."""
+    return bool(_SHEET_ERROR.fullmatch(text))
 
 
 def printable(text: str) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice, product
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from hestonbatch._errors import InputError
 from hestonbatch._tables import arrow, sql
 from hestonbatch._tables.batch import Batch
 from hestonbatch._tables.headers import normalise_header, positions_named
-from hestonbatch._tables.operands import Operand, OperandType, operand_choices
+from hestonbatch._tables.operands import Operand, OperandType, constant_choices, operand_choices
 from hestonbatch._tables.options import TextOptions
 from hestonbatch._tables.sources import Source, reading
 from hestonbatch._tables.sql import SqlError, Token
@@ -38,6 +39,11 @@ class Scope(NamedTuple):
     """The name of each of the source's columns."""
     constants: Mapping[str, str | None]
     """Values that all the rows share, by name."""
+    may_guess: bool = False
+    """Whether a type may be guessed from a column's first cells, which saves a pass over a text file.
+
+    Whoever allows it must have every row checked before any result is used, and start again at a SurpriseError.
+    """
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +60,11 @@ class Expression:
     def positions(self) -> list[int]:
         """The table's columns that it uses."""
         return [operand.position for operand in self.operands if operand.position is not None]
+
+    @property
+    def guessed(self) -> dict[int, Operand]:
+        """The columns whose types are guesses, by position."""
+        return {x.position: x for x in self.operands if x.is_a_guess and x.position is not None}
 
     def evaluate(self, columns: Mapping[int, pa.Array], rows: int) -> pa.Array:
         """Return its value in each row, given the cells at its positions. Raises InputError."""
@@ -90,10 +101,16 @@ def compile_expression(
         used = _UsedColumns(tokens, scope)
         _check_columns_exist(label, tokens, used, scope)
         with reading(scope.source.name):
-            choices = operand_choices(scope.source, used.headers, used.constants, options, notes)
-            if gives_a_name:
-                choices = [each[::-1] if each[0].is_zero_padded else each for each in choices]
-            expression = _first_that_fits(label, tokens, used, choices, scope.source.schema)
+            expression = None
+            if scope.may_guess and not gives_a_name:
+                with suppress(SqlError):  # it may need another type than the one that is guessed
+                    choices = used.choices(options, notes, may_guess=True)
+                    expression = _first_that_fits(label, tokens, used, choices, scope.source.schema)
+            if expression is None:
+                choices = used.choices(options, notes, may_guess=False)
+                if gives_a_name:
+                    choices = [each[::-1] if each[0].is_zero_padded else each for each in choices]
+                expression = _first_that_fits(label, tokens, used, choices, scope.source.schema)
     except SqlError as error:
         raise InputError(f"{label}: {error}") from None
     return replace(expression, type=pa.string()) if gives_a_name else expression
@@ -118,6 +135,14 @@ class _UsedColumns:
         self.constants = {all_headers[at]: scope.constants[all_headers[at]] for at in in_order[len(self.headers) :]}
         self.aliases = {index: _alias(in_order.index(position)) for index, position in found.items()}
         """What polars calls the column, by the index of each token that is one."""
+        self._source = scope.source
+
+    def choices(self, options: TextOptions, notes: Notes, *, may_guess: bool) -> list[list[Operand]]:
+        """Return the types that each can have, in the order of their aliases."""
+        choices = operand_choices(self._source, self.headers, options, notes, may_guess=may_guess)
+        return choices + [
+            constant_choices(*constant, self._source, options, notes) for constant in self.constants.items()
+        ]
 
 
 def _alias(number: int) -> str:

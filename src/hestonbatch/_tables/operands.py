@@ -18,22 +18,30 @@ import pyarrow.compute as pc
 from hestonbatch._core.faults import Faults
 from hestonbatch._core.notes import Notes
 from hestonbatch._core.text import is_placeholder, quoted
-from hestonbatch._declarations.column import Kind
+from hestonbatch._declarations.column import Column, Kind
 from hestonbatch._errors import InputError
-from hestonbatch._tables import arrow, date_text, dates, number_text, numbers
+from hestonbatch._tables import arrow, date_text, dates, intervals, number_text, numbers
+from hestonbatch._tables.date_hints import serial_origin_of
 from hestonbatch._tables.dates import DateReader, DateSurvey
 from hestonbatch._tables.numbers import SECONDS_PER_DAY, NumberReader, NumberSurvey
 from hestonbatch._tables.options import TextOptions
+from hestonbatch._tables.readers import BoundColumn, temporal_reader
 from hestonbatch._tables.similarity import texts_of
-from hestonbatch._tables.sources import Source
+from hestonbatch._tables.sources import HEAD_ROWS, Source
 
 if TYPE_CHECKING:
     import polars
 
 _PLAIN_NUMBER = r"^-?(0|[1-9]\d{0,29})(\.\d{1,60})?$"
+_SHORT_PLAIN_NUMBER = r"^-?(0|[1-9]\d{0,14})(\.\d+)?$"
+_PROVES_A_POINT = r"\.(\d{1,2}|\d{4,})$"
 _ZERO_PADDED = re.compile(r"0\d+")
 _TRUTHS = ("true", "false")
 _MOST_EXACT_DIGITS = 15  # a float would round a longer whole number, such as an ID
+
+
+class SurpriseError(InputError):
+    """A column that began with plain numbers, and was taken to have no others, has another sort of cell."""
 
 
 class OperandType(Enum):
@@ -56,6 +64,8 @@ class Operand:
     reader: NumberReader | DateReader | None = None
     """This is set for text that is read as numbers or dates."""
     is_integer: bool = False
+    is_a_guess: bool = False
+    """Whether only its first cells were seen. They were plain numbers, and each later one is checked as it is read."""
     has_times: bool = False
     is_zero_padded: bool = False
     """Such numbers are more likely to be codes."""
@@ -78,10 +88,21 @@ class Operand:
             return polars.Series(self._dates(cells))
         if self.type == OperandType.STORED:
             return polars.Series(arrow.plain(cells))
-        texts = polars.Series(arrow.plain(cells).cast(pa.string())).str.strip_chars().replace("", None)
-        return texts.str.to_lowercase() == "true" if self.type == OperandType.TRUTH else texts
+        codes, values = arrow.distinct(cells)
+        texts = polars.Series(pa.concat_arrays([values, pa.nulls(1, pa.string())])).str.strip_chars().replace("", None)
+        return (texts.str.to_lowercase() == "true" if self.type == OperandType.TRUTH else texts).gather(codes)
+
+    def plain_numbers(self, cells: pa.Array) -> pa.Array:
+        """Read a column whose type is a guess. Raises SurpriseError if that proves wrong."""
+        try:
+            numbers = arrow.plain(cells).cast(pa.int64() if self.is_integer else pa.float64())
+        except pa.ArrowInvalid:
+            raise SurpriseError(f"{self.header!r} has changed since it was first read") from None
+        return numbers if self.is_integer else arrow.from_floats(arrow.to_floats(numbers))
 
     def _numbers(self, cells: pa.Array) -> pa.Array:
+        if self.is_a_guess:
+            return self.plain_numbers(cells)
         stored = arrow.value_type(cells.type)
         if pa.types.is_integer(stored) and stored != pa.uint64():  # a narrow or unsigned type would wrap round
             return arrow.plain(cells).cast(pa.int64())
@@ -102,11 +123,11 @@ class Operand:
 class _TextSurvey:
     """This gathers which types a whole column of text can have."""
 
-    def __init__(self, header: str, time_zone: str | None) -> None:
-        self.header = header
+    def __init__(self, field: pa.Field, time_zone: str | None) -> None:
+        header = field.name
         self.numbers = {kind: NumberSurvey(kind, header, percent=False) for kind in (Kind.MONEY, Kind.FRACTION)}
         """The kinds of number that every cell so far can be."""
-        self.dates: DateSurvey | None = DateSurvey(header, time_zone)
+        self.dates: DateSurvey | None = DateSurvey(header, time_zone, serial_origin_of(field))
         self.may_be_truths = True
         self.has_values = False
         self.is_integer = True
@@ -157,31 +178,58 @@ def _filled(texts: pa.Array) -> Iterator[str]:
 
 
 def operand_choices(
-    source: Source, headers: Mapping[int, str], constants: Mapping[str, str | None], options: TextOptions, notes: Notes
+    source: Source, headers: Mapping[int, str], options: TextOptions, notes: Notes, *, may_guess: bool
 ) -> list[list[Operand]]:
-    """Return the types that each of some columns, and then each constant, can have: the likeliest first.
+    """Return the types that each of some columns can have, the likeliest first.
 
-    Columns of text are read through. Raises InputError where their decimal mark or their order of dates is open.
+    Columns of text are read through, unless they begin with plain numbers and their type `may_guess`. Raises InputError
+    where their decimal mark or their order of dates is open.
     """
-    types = {position: source.schema.types[position] for position in headers}
-    surveys = {at: _TextSurvey(headers[at], options.time_zone) for at in headers if arrow.is_text(types[at])}
+    fields = {position: source.schema.field(position).with_name(header) for position, header in headers.items()}
+    texts = {position: _as_text(header, position, source.head(position)) for position, header in headers.items()}
+    text_positions = [position for position in headers if arrow.is_text(fields[position].type)]
+    guesses = {at: x for at in text_positions if may_guess and (x := _guess(texts[at], source.head(at)))}
+    surveys = {at: _TextSurvey(fields[at], options.time_zone) for at in text_positions if at not in guesses}
     _survey_columns(source, surveys)
+
     choices = []
-    for position, header in headers.items():
-        figures = _are_mostly_figures(source.head(position))
-        text = Operand(header=header, position=position, type=OperandType.TEXT, is_mostly_figures=figures)
-        if position in surveys:
+    for position, text in texts.items():
+        if position in guesses:
+            choices.append([guesses[position]])
+        elif position in surveys:
             choices.append(list(_choices_for_text(text, surveys[position], source, options, notes)))
         else:
-            choices.append(_choices_for_stored(text, arrow.value_type(types[position]), options))
-    for header, value in constants.items():
-        survey = _TextSurvey(header, options.time_zone)
-        cells = arrow.from_texts([value or ""])
-        survey.add(cells)
-        figures = _are_mostly_figures(cells)
-        text = Operand(header=header, position=None, constant=value, type=OperandType.TEXT, is_mostly_figures=figures)
-        choices.append(list(_choices_for_text(text, survey, source, options, notes)))
+            choices.append(_choices_for_stored(text, position, source, options, notes))
     return choices
+
+
+def constant_choices(
+    header: str, value: str | None, source: Source, options: TextOptions, notes: Notes
+) -> list[Operand]:
+    """Return the types that a value can have which all the rows of a table share."""
+    cells = arrow.from_texts([value or ""])
+    survey = _TextSurvey(pa.field(header, pa.string()), options.time_zone)
+    survey.add(cells)
+    return list(
+        _choices_for_text(replace(_as_text(header, None, cells), constant=value), survey, source, options, notes)
+    )
+
+
+def _as_text(header: str, position: int | None, head: pa.Array) -> Operand:
+    return Operand(header=header, position=position, type=OperandType.TEXT, is_mostly_figures=_are_mostly_figures(head))
+
+
+def _guess(text: Operand, head: pa.Array) -> Operand | None:
+    """Take a long column for numbers if it begins with whole ones, or with ones that prove a decimal point."""
+    if len(head) < HEAD_ROWS or head.type not in (pa.string(), pa.large_string()):
+        return None
+    cells = head.drop_null()
+    if not len(cells) or not arrow.to_mask(pc.match_substring_regex(cells, _SHORT_PLAIN_NUMBER)).all():
+        return None
+    is_integer = not arrow.to_mask(pc.match_substring(cells, ".")).any()
+    if not (is_integer or arrow.to_mask(pc.match_substring_regex(cells, _PROVES_A_POINT)).any()):
+        return None
+    return replace(text, type=OperandType.NUMBER, is_integer=is_integer, is_a_guess=True)
 
 
 def _are_mostly_figures(cells: pa.Array) -> bool:
@@ -202,12 +250,20 @@ def _survey_columns(source: Source, surveys: Mapping[int, _TextSurvey]) -> None:
             surveys[position].add(cells)
 
 
-def _choices_for_stored(text: Operand, stored: pa.DataType, options: TextOptions) -> list[Operand]:
+def _choices_for_stored(
+    text: Operand, position: int, source: Source, options: TextOptions, notes: Notes
+) -> list[Operand]:
+    stored = arrow.value_type(source.schema.types[position])
     if dates.is_temporal(stored):
-        date_reader = DateReader.of_type(text.header, stored, options.time_zone)
+
+        def scan(_: Sequence[int]) -> Iterator[dict[int, pa.Array]]:
+            return ({position: batch.column(0)} for batch in source.scan([source.schema.names[position]]))
+
+        column = BoundColumn(Column(text.header.casefold(), Kind.DATE), position, text.header, stored)
+        date_reader = temporal_reader(source, column, scan, options.time_zone, notes)
         return [replace(text, type=OperandType.DATE, reader=date_reader, has_times=pa.types.is_timestamp(stored)), text]
     is_number = pa.types.is_integer(stored) or pa.types.is_floating(stored) or pa.types.is_decimal(stored)
-    if not (is_number or pa.types.is_duration(stored)):
+    if not (is_number or pa.types.is_duration(stored) or intervals.is_interval(stored)):
         return [replace(text, type=OperandType.STORED)]
     # A duration is a number of days, as a difference of dates is.
     reader = NumberReader(kind=Kind.DAYS, label=text.header, percent=False, days_per_year=options.days_per_year)

@@ -25,6 +25,14 @@ def _zone(option: str, name: object) -> str:
     return str(name)
 
 
+def _condition(option: str, given: object) -> str:
+    """Several conditions must all hold."""
+    if not isinstance(given, list | tuple) or not given:
+        return expression_text(option, given)
+    conditions = [expression_text(option, each) for each in given]
+    return " AND ".join(f"({condition})" for condition in conditions) if len(conditions) > 1 else conditions[0]
+
+
 class TextOptions(Options):
     heading = "reading numbers, dates and text"
 
@@ -74,8 +82,8 @@ class TableOptions(TextOptions):
         default=None,
         reach=Reach.MAIN_FILE,
     )
-    where: Option[str | None, str | None] = Option(
-        Values(expression_text, argparse={"metavar": "CONDITION"}),
+    where: Option[str | Iterable[str] | None, str | None] = Option(
+        Values(_condition, argparse={"action": "append", "metavar": "CONDITION"}),
         "keep only the rows for which an SQL condition on the file's own headers holds, like \"Level = 'SUMMARY'\"",
         default=None,
         reach=Reach.MAIN_FILE,

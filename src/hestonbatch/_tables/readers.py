@@ -106,13 +106,13 @@ def make_readers(
         )
     for name, date_survey in date_surveys.items():
         if dates.is_temporal(found[name].type):
-            readers.dates[name] = _temporal_reader(source, found[name], scan, options.time_zone, notes)
+            readers.dates[name] = temporal_reader(source, found[name], scan, options.time_zone, notes)
         else:
             readers.dates[name] = date_survey.settle(source.name, options.date_order, notes)
     return readers
 
 
-def _temporal_reader(source: Source, bound: BoundColumn, scan: Scan, zone: str | None, notes: Notes) -> DateReader:
+def temporal_reader(source: Source, bound: BoundColumn, scan: Scan, zone: str | None, notes: Notes) -> DateReader:
     """Return the reader of a column of dates or timestamps. One that leaves its clock open is scanned first."""
     clock = stored_clock_of(_field_of(source, bound))
     if clock is None:
