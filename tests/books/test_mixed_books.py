@@ -7,7 +7,6 @@ import pyarrow as pa
 import pytest
 
 import hestonbatch
-from tests.books.books import columns_of, table
 from tests.books.exports import ACME, MARKET, TODAY, lines, price, run, worth
 
 
@@ -91,6 +90,6 @@ def test_symbols_that_fill_blanks_give_no_multiplier_or_exercise():
     assert price(book[:4], listed=True)[1] == []
 
 
-def test_a_formulas_error_in_a_stocks_terms_is_a_blank():
-    book = table(contract="ACME", option_type="#VALUE!", strike="#VALUE!", quantity=3.0)
-    assert columns_of(book)["value"] == [300.0]
+def test_a_formulas_error_in_a_stocks_terms_is_a_blank(tmp_path):
+    _, out = run(tmp_path, MIXED.replace("4,CHIPS,,,,,,", "4,CHIPS,,#VALUE!,#VALUE!,#N/A,,"))
+    assert out["price"] == mixed_prices()
