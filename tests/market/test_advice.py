@@ -41,6 +41,7 @@ SCENARIO_FILES = {
     "a column of weights": (["scenario,spot_return,Weight", "down,-0.03,0.5"], "--scenarios"),
     "names under another header": (["Event,spot_return", "down,-0.03"], "--column"),
     "one scenario without a name": (["underlying,spot_return", "ACME,-0.03"], "--scenarios"),
+    "a name in two cases": (["scenario,ticker,spot_return", "down,,-0.1", "Down,ACME,-0.03"], "--scenarios"),
     "a footer": (["scenario,spot_return", "down,-0.03", "Total,-0.03"], "--scenarios"),
     "percent": (["scenario,spot_return", "down,-3"], "--scale"),
     "percent in a wide table": (["Date,ACME", "2026-12-17,-3"], "--scale"),

@@ -131,6 +131,13 @@ def test_a_misspelt_payer(desk, spelling, others):
     assert_settled(desk.paste(outcome, "--dividends"), [ESCROWED])
 
 
+@pytest.mark.parametrize("spelling", ["acme", "ACME."])
+def test_a_payer_that_is_spelt_in_two_ways(desk, spelling):
+    outcome = desk.run(FLAG, dividends=[COLUMNS, "ACME,2026-11-16,1.4", f"{spelling},2027-02-15,1.5"])
+    assert len(outcome.doubts) == 1
+    assert_settled(desk.paste(outcome, "--dividends"), [ESCROWED])
+
+
 @pytest.mark.parametrize(
     ("held", "payers", "is_doubted"),
     [

@@ -81,17 +81,18 @@ def test_such_a_table_is_not_needed_without_a_base_currency(desk):
     ("rows", "base", "words"),
     [
         (wide(FOR_A_EURO, day="2026-12-17"), "USD", "is dated 2026-12-17"),
-        (wide(FOR_A_EURO, day="2026-12-16") + history(FOR_A_EURO)[2:3], "USD", "line 3|no rows for 2026-12-18"),
+        (["Date,USD,CHF", "2026-12-16,1.08,0.94", "2026-12-17,1.07,0.93"], "USD", "no rows for 2026-12-18"),
         (wide({"CHF": 0.94}), "EUR", "is taken for units for one EUR, but may be"),
         (wide(without(FOR_A_EURO, "CHF")), "CHF", "but may be units for one EUR"),
         (wide(without(FOR_A_EURO, "SEK")), "SEK", "which currency they are quoted against cannot be told"),
+        (["Date,USD,JPY,GBP", "2026-12-18,N/A,162,0.85"], "USD", "'JPY', for which there is no fx_rate"),
         (wide({"EURUSD": 1.08}), "JPY", "no exchange rate of the base currency, JPY"),
         (["Date,USD,JPY", "2026-12-18,1.08,N/A", "2026-12-17,1.07,160"], "USD", "'JPY', for which there is no fx_rate"),
     ],
 )
 def test_tables_that_leave_a_question(desk, rows, base, words):
     said = convert(desk, rows, base, held=["JPY" if "JPY" in words else "CHF"]).said
-    assert any(each in said for each in words.split("|")), said
+    assert words in said
 
 
 def test_an_anchor_that_is_like_another(desk):

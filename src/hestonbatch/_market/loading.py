@@ -47,6 +47,7 @@ def load_market(options: InputOptions) -> Market | None:
     notes.doubts += _units_that_conflict(market)
     if dividends:
         notes.doubts += [*_unmatched_dividends(market, dividends), *_dividends_counted_twice(market)]
+        notes.doubts += _payers_spelt_two_ways(market, dividends)
     if options.base:
         _check_base_currency(market, options.base)
     return market
@@ -150,6 +151,19 @@ def _unmatched_dividends(market: Market, dividends: Dividends) -> Iterator[Doubt
             evidence = f"{ticker!r} in {dividends.name} is not in the market data, though a like ticker is"
             correction = f"If it is the same, spell them alike, or give {dividends.advice_to_rename({ticker: stem})}"
             yield Doubt(DoubtKind.DIVIDENDS, ticker, evidence, correction)
+
+
+def _payers_spelt_two_ways(market: Market, dividends: Dividends) -> Iterator[Doubt]:
+    """An underlying takes only the rows with its own spelling, so those under "acme" or "ACME." would be lost."""
+    known = {ticker for file in market.keyed_by("underlying", JOINABLE_INPUTS) for ticker in file.keys.names}
+    payers = dividends.tickers.names
+    matched = {payer.casefold().rstrip("."): payer for payer in payers if payer in known}
+    for payer in payers:
+        ticker = matched.get(payer.casefold().rstrip("."))
+        if ticker and payer not in known:
+            evidence = f"{dividends.name} has both {ticker!r} and {payer!r}, whose dividends go to no underlying"
+            correction = f"If they are the same, give {dividends.advice_to_rename({payer: ticker})}"
+            yield Doubt(DoubtKind.DIVIDENDS, payer, evidence, correction)
 
 
 def _advice_on_spellings(market: Market, dividends: Dividends, strays: Sequence[str]) -> str:

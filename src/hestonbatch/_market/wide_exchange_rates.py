@@ -23,6 +23,7 @@ from hestonbatch._errors import InputError
 from hestonbatch._market.keys import KeyIndex
 from hestonbatch._market.rows import MarketRows
 from hestonbatch._market.unread_columns import unread_positions
+from hestonbatch._tables import arrow
 from hestonbatch._tables.headers import normalise_header
 from hestonbatch._tables.readers import BoundColumn
 from hestonbatch._tables.similarity import numbers_of, texts_of
@@ -73,7 +74,7 @@ def quote_columns(table: SmallTable) -> dict[Quote, BoundColumn]:
     columns: dict[Quote, BoundColumn] = {}
     for position in unread_positions(table):
         quote = _quote_of(table.headers.names[position])
-        if quote is None or not _holds_rates(table, position):
+        if quote is None or not _holds_rates(table, position, quote):
             continue
         if quote in columns:
             raise InputError(f"{table.name} has two columns for {columns[quote].header!r}; rename one")
@@ -81,8 +82,10 @@ def quote_columns(table: SmallTable) -> dict[Quote, BoundColumn]:
     return columns if any(not math.isnan(quote.priced.typical_worth) for quote in columns) else {}
 
 
-def _holds_rates(table: SmallTable, position: int) -> bool:
-    """A column that is mostly N/A may still have the day that is wanted."""
+def _holds_rates(table: SmallTable, position: int, quote: Quote) -> bool:
+    """A known currency's column counts even without a number, or that currency might be taken for the anchor."""
+    if arrow.is_text(table.at(position, INPUTS["fx_rate"]).type) and not math.isnan(quote.priced.typical_worth):
+        return True
     return bool(numbers_of(texts_of(table.column(position))))
 
 

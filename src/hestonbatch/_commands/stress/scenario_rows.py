@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hestonbatch._core.arrays import Floats, Mask
-from hestonbatch._core.text import quoted
+from hestonbatch._core.doubts import Doubt, DoubtKind
+from hestonbatch._core.text import quoted, tidy
 from hestonbatch._declarations.shocks import DAYS, FX_RETURN, LARGEST_PLAUSIBLE, SPOT_RETURN
 from hestonbatch._errors import InputError
-from hestonbatch._market.sql_advice import sql_excluding
+from hestonbatch._market.sql_advice import sql_excluding, sql_renaming
 from hestonbatch._tables.headers import normalise_header
 from hestonbatch._tables.small_table import Names, Numbers, SmallTable
 
@@ -56,6 +57,22 @@ def warn_of_a_footer(rows: ScenarioRows) -> None:
         if header := rows.table.notes.mapped.get("scenario", "scenario"):
             warning += f"; to leave it out, give {rows.table.advice(where=sql_excluding(header, [last]))}"
         rows.table.notes.warnings.append(warning)
+
+
+def doubt_split_scenarios(rows: ScenarioRows) -> None:
+    """Doubt names that differ only in letter case or a full stop, where rows for several targets make up a scenario."""
+    if rows.is_wide or not any([*rows.tickers.texts, *rows.currencies.texts]):
+        return
+    first_spellings: dict[str, str] = {}
+    for name in rows.scenario_names.texts:
+        first = first_spellings.setdefault(tidy(name).casefold().rstrip("."), name)
+        if tidy(first) != tidy(name):
+            table = rows.table
+            joined = sql_renaming(table.notes.mapped.get("scenario", "scenario"), {name: first})
+            evidence = f"in {table.name}, {first!r} and {name!r} are taken for two scenarios"
+            correction = f"If they are one, spell them alike, or give {table.advice(derive={'scenario': joined})}"
+            table.notes.doubts.append(Doubt(DoubtKind.MISSPELLING, name, evidence, correction))
+            return
 
 
 def check_shocks(rows: ScenarioRows, is_currency_row: Mask) -> None:

@@ -8,7 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from hestonbatch._commands.stress.fx_returns import FxReturns
-from hestonbatch._commands.stress.scenario_rows import ScenarioRows, check_shocks, return_rule, warn_of_a_footer
+from hestonbatch._commands.stress.scenario_rows import (
+    ScenarioRows,
+    check_shocks,
+    doubt_split_scenarios,
+    return_rule,
+    warn_of_a_footer,
+)
 from hestonbatch._commands.stress.scenario_table import read_scenarios
 from hestonbatch._core.arrays import Floats, Indices, Mask
 from hestonbatch._core.currency import WELL_KNOWN_CODES, Currency
@@ -67,6 +73,7 @@ class Scenarios:
         self.names = numbered.names
         """The scenarios' names, in order of first appearance."""
         warn_of_a_footer(given)
+        doubt_split_scenarios(given)
 
         self.tickers = KeyIndex.of_tickers(given.table, given.tickers.texts)
         currencies = KeyIndex.of_currencies(given.currencies.texts)
