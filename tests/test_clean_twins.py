@@ -187,7 +187,6 @@ def result_of(kind, spell=str):
 OTHER_HEADERS = [("priced book", name) for name in ("a header in capitals", "a header in words", "all in capitals")]
 NOT_YET = {
     ("priced book", "semicolons and decimal commas"): "explain reads a priced book's results with a decimal point",
-    ("start", "all in small letters"): "--start matches underlyings by their exact spelling, and warns of the others",
 }
 TWINS = [
     pytest.param(*twin, marks=[pytest.mark.xfail(reason=NOT_YET[twin], strict=True)] if twin in NOT_YET else [])

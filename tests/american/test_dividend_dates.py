@@ -9,7 +9,7 @@ from polars import col
 from pytest import approx
 
 import hestonbatch
-from hestonbatch._commands import price as price_command
+from hestonbatch._commands.price import job as price_command
 from tests.american.desk import BOOK, CURVE, DIVIDENDS, FAR, MODELS, OPTIONS, RATE, TODAY
 
 

@@ -1,6 +1,7 @@
 """`--config`: one file for the settings of every command."""
 
 import pickle
+import re
 from pathlib import Path
 
 import fsspec
@@ -39,6 +40,28 @@ def test_a_flag_replaces_the_files_but_adds_to_what_is_accepted_or_ignored():
     assert command(f"run book.csv --config desk/job.toml {flags}") == 0
     assert summary()["inputs"]["sources"]["spot"] == ["other.csv"]
     assert (summary()["options"]["accept"], summary()["options"]["ignore"]) == (["totals", "unit"], ["id", "strik"])
+
+
+def test_a_flag_replaces_every_way_in_which_the_file_gives_an_input():
+    book("Bought,Sold", "call,5,2")
+    config('derive = { quantity = "Bought - Sold" }\nconstants = { multiplier = 100 }\n')
+    assert (
+        command("run book.csv -o out.parquet --config desk/job.toml --column quantity=Bought --derive multiplier=10")
+        == 0
+    )
+    assert values() == near([50 * CALL])
+
+
+def test_advice_keeps_the_files_condition_and_a_flag_that_drops_it_is_told(capsys):
+    book("qty,Level,Desk", "call,3,SUMMARY,mine", "call,3,LOT,mine", "call,50,SUMMARY,other")
+    config("where = \"Desk = 'mine'\"")
+    run = "run book.csv -o out.parquet --strict --config desk/job.toml"
+    assert command(run) == 1
+    advice = re.search("give (--where .*); if nothing", capsys.readouterr().err)[1]
+    assert command(f"{run} {advice}") == 0
+    assert (values(), capsys.readouterr().err) == (near([3 * CALL]), "")
+    assert command(f"{run} --where 'qty = 50'") == 0
+    assert "the condition of desk/job.toml is replaced" in capsys.readouterr().err
 
 
 def test_it_can_give_every_argument_of_every_command():

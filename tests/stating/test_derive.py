@@ -42,16 +42,41 @@ def test_a_derived_maturity_rules_over_an_expiry():
     assert values() == near([CALL])
 
 
-@pytest.mark.parametrize("output", ["parquet", "csv"])
-def test_pricing_an_output_again_derives_once(output):
-    write("book.csv", f"id,underlying,option_type,strike,expiry,side\na,ACME,call,80000,{EXPIRY},north\n")
-    source = "book.csv"
+THOUSANDTHS = {"derive": {"strike": "strike / 1000"}, "ignore": "side", **KEYWORDS}
+
+
+def test_pricing_an_output_again_derives_once():
+    source = write("book.csv", f"id,underlying,option_type,strike,expiry,side\na,ACME,call,80000,{EXPIRY},north\n")
     for number in range(3):
-        hestonbatch.run(source, f"{number}.{output}", derive={"strike": "strike / 1000"}, ignore="side", **KEYWORDS)
-        source = f"{number}.{output}"
+        hestonbatch.run(source, f"{number}.parquet", **THOUSANDTHS)
+        source = f"{number}.parquet"
         assert values(source) == near([CALL])
-    ignore = None if output == "parquet" else "side"  # a CSV file records no options
-    assert hestonbatch.explain(f"0.{output}", source, key="id", ignore=ignore)["pnl"].to_list() == [0]
+    assert hestonbatch.explain("0.parquet", source, key="id")["pnl"].to_list() == [0]
+
+
+def test_a_csv_output_records_no_expression_so_its_moved_column_is_a_doubt():
+    write("book.csv", f"id,underlying,option_type,strike,expiry,side\na,ACME,call,80000,{EXPIRY},north\n")
+    hestonbatch.run("book.csv", "first.csv", table=1, **THOUSANDTHS)
+    with pytest.raises(InputError, match="For the book's own column, write input_strike"):
+        hestonbatch.run("first.csv", "out.csv", **THOUSANDTHS)
+    assert hestonbatch.explain("first.csv", "first.csv", key="id", ignore="side", table=2)["pnl"].to_list() == [0]
+
+
+@pytest.mark.parametrize(
+    ("derive", "advice"),
+    [
+        ({"quantity": "qty * multiplier"}, "give --ignore multiplier"),
+        ({"quantity": "CASE WHEN option_type = 'Call' THEN 1 ELSE 2 END"}, "Write 'call', or use ILIKE"),
+    ],
+)
+def test_a_likely_slip_in_an_expression_is_a_doubt(derive, advice):
+    with pytest.raises(InputError, match=advice):
+        hestonbatch.run(book("qty,multiplier", "call,1,100"), derive=derive, **KEYWORDS)
+
+
+def test_an_expression_must_give_one_value_for_each_row():
+    with pytest.raises(InputError, match="UNNEST"):
+        hestonbatch.run(book("qty", "call,1"), derive={"quantity": "UNNEST(ARRAY[1, 2])"}, **KEYWORDS)
 
 
 @pytest.mark.parametrize(("late_cell", "value"), [("7", 7), ("2.5", 2.5), ("(3)", -3), ('"1,200.5"', 1200.5)])
@@ -62,9 +87,10 @@ def test_a_late_cell_of_another_sort_is_read_too(late_cell, value):
     assert hestonbatch.run("book.csv", "out.parquet", where="Lots <> 1", **KEYWORDS | {"strict": False}).rows == 1
 
 
-def test_a_late_word_among_numbers_is_named_before_anything_is_priced():
-    book("Lots", *["call,1"] * 3000, "call,many")
-    with pytest.raises(InputError, match="'Lots' holds text, such as 'many'"):
+@pytest.mark.parametrize("word", ["many", "0x10", "inf"])
+def test_a_late_word_among_numbers_is_named_before_anything_is_priced(word):
+    book("Lots", *["call,1"] * 3000, f"call,{word}")
+    with pytest.raises(InputError, match=f"'Lots' holds text, such as '{word}'"):
         hestonbatch.run("book.csv", derive={"quantity": "Lots * 2"}, **KEYWORDS)
 
 
@@ -80,6 +106,13 @@ def test_a_shared_expression_goes_to_the_file_that_has_its_columns():
     flags = "--market fx.csv --base-currency USD --derive fx_rate=1/USD --strict"
     assert command(f"run book.csv -o out.parquet {JOB} {flags}") == 0
     assert pl.read_parquet("out.parquet")["base_currency_value"].to_list() == near([1.25 * CALL])
+
+
+def test_one_column_of_a_wide_table_does_not_give_every_currency_its_rate():
+    write("fx.csv", f"Date,USD,JPY\n{TODAY},1.08,165\n")
+    options = KEYWORDS | {"market": ["market.csv", "fx.csv"], "base_currency": "EUR"}
+    with pytest.raises(InputError, match="has rates for 'JPY' too"):
+        hestonbatch.run(book("currency", "call,JPY"), derive={"fx_rate": "1 / USD"}, **options)
 
 
 @pytest.mark.parametrize("flag", ["quantity=Bought - Sould", "strike=Sould", "underlying=Sould", "rate=Sould"])

@@ -10,16 +10,14 @@ import pytest
 from hestonbatch import InputError
 from hestonbatch._core.notes import Notes
 from hestonbatch._market.options import InputOptions
-from hestonbatch._tables.expressions import Scope, compile_expression
+from hestonbatch._tables.expressions import Gives, Scope, compile_expression
 from hestonbatch._tables.frames import frame_source
 
 
-def evaluate(expression, columns, *, gives_a_name=False, **options):
+def evaluate(expression, columns, *, gives=Gives.CONDITION, **options):
     source = frame_source(pa.table(columns), "the table")
     scope = Scope(source, source.schema.names, {})
-    compiled = compile_expression(
-        expression, expression, scope, InputOptions(**options), Notes(), gives_a_name=gives_a_name
-    )
+    compiled = compile_expression(expression, expression, scope, InputOptions(**options), Notes(), gives)
     return [value for batch in source.batches(2) for value in compiled.of_batch(batch).to_pylist()]
 
 
@@ -85,6 +83,14 @@ def test_it_means_what_it_does_in_duckdb(expression, as_text):
         ("a <> ''", {"a": ["", "x"]}, [False, True]),
         ("a = 'NA'", {"a": ["NA", "NA"]}, [True, True]),
         ("a = 'x'", {"a": pa.array([" x", "y"]).dictionary_encode()}, [True, False]),
+        ("COALESCE(a, '') NOT IN ('00123', '0.00')", {"a": ["00123", "0.00", "123", None]}, [False, False, True, True]),
+        ("CAST(a AS VARCHAR) <> '00123'", {"a": ["00123", "123"]}, [False, True]),
+        ("COALESCE(a, '') <> ''", {"a": ["x", None]}, [True, False]),
+        ("d - '2026-12-18'", {"d": ["2027-03-19"]}, [91]),
+        ("'2027-03-20' - d", {"d": ["2027-03-19 12:00"]}, [0.5]),
+        ("d - 1 < '2027-03-19'", {"d": ["2027-03-19"]}, [True]),
+        ("POWER(a, 7) + POWER(a, -1)", {"a": [7000]}, [7000.0**7]),
+        ("w <= 0.1", {"w": pa.array([0.1], pa.float32())}, [True]),
         ("live", {"live": ["TRUE", "false"]}, [True, False]),
         ("x > 0", {"x": [float("nan"), 1.0]}, [None, True]),
         ("d > '2027-02-01'", {"d": ["19/03/2027", "05/01/2027"]}, [True, False]),
@@ -101,7 +107,7 @@ def test_cells_are_read_as_people_write_them(expression, columns, expected):
 
 
 def test_a_name_keeps_its_zeros():
-    assert evaluate("code || '.HK'", {"code": ["0700", "9988"]}, gives_a_name=True) == ["0700.HK", "9988.HK"]
+    assert evaluate("code || '.HK'", {"code": ["0700", "9988"]}, gives=Gives.NAME) == ["0700.HK", "9988.HK"]
 
 
 def test_the_type_follows_from_the_whole_column():
@@ -113,6 +119,17 @@ def test_the_type_follows_from_the_whole_column():
 def test_numbers_among_text_are_not_put_in_the_order_of_the_alphabet():
     with pytest.raises(InputError, match="order of the alphabet; 'a' holds text, such as 'Total'"):
         evaluate("a > b", {"a": ["90", "5", "Total"], "b": ["100", "7", "Total"]})
+
+
+@pytest.mark.parametrize("expression", ["x <> 0", "x IN (5)", "-5 = x"])
+def test_a_stray_word_does_not_turn_a_test_of_numbers_into_one_of_text(expression):
+    with pytest.raises(InputError, match="such as '1x'"):
+        evaluate(expression, {"x": ["0.00", "5.00", "1x"]})
+
+
+def test_a_bare_column_gives_its_very_cells():
+    cells = ["1.10", "1e3", "2027-03-18T23:00:00Z"]
+    assert evaluate("x", {"x": cells}, gives=Gives.VALUE) == cells
 
 
 def test_a_time_is_on_the_clock_of_the_time_zone():
@@ -138,6 +155,14 @@ def test_a_time_is_on_the_clock_of_the_time_zone():
         ("d > '12/18/2026'", "write a date like '2027-03-19'"),
         ("a > '100'", "'a' holds numbers"),
         ("a NOT BETWEEN '1' AND '5'", "'a' holds numbers"),
+        ("(d) - (d) > 100", "without brackets or casts"),
+        ("d - '2026-12-18'::date > 100", "'d' holds dates"),
+        ("40 < a < 48", "cannot be chained"),
+        ("'s' <> 'test'", "a header goes in double quotes"),
+        ("s IN ('call', '')", "IS NULL"),
+        ("[s] = 'call'", "square brackets"),
+        ("WHERE a > 1", "without the word WHERE"),
+        ("d > CURRENT_DATE", "reads the clock"),
         ("a--a", "begins a comment"),
         ("a > AVG(a)", "aggregate"),
         ("COUNT(*)", "aggregate"),

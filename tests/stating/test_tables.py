@@ -70,6 +70,7 @@ def test_a_table_that_is_not_there_is_refused(capsys):
     write("book.csv", f"{CASH}\nPositions\n{POSITIONS}")
     assert command(f"run book.csv {JOB} --table 3") == 1
     assert "table 2 begins at line 5, 'Positions'" in capsys.readouterr().err
+    assert command(f"run book.csv {JOB} --table 1 --table 2") == 2
 
 
 @pytest.mark.parametrize("above", [ORDERS, CASH])

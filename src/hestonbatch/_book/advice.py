@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from hestonbatch._core.text import flag_text, shell_word
-from hestonbatch._tables.sql import quoted_name, text_literal
+from hestonbatch._tables.sql import condition_excluding, quoted_name, text_literal
 
 
 def is_among(header: str, texts: Iterable[str]) -> str:
@@ -22,11 +22,7 @@ def where_flag(condition: str) -> str:
 
 def leaving_out(header: str, texts: Iterable[str] = (), patterns: Iterable[str] = ()) -> str:
     """Return the flag that leaves out the rows with one of some texts, or like a pattern. Blank cells stay."""
-    cell = f"COALESCE({quoted_name(header)}, '')"
-    conditions = [f"{cell} NOT ILIKE {text_literal(pattern)}" for pattern in patterns]
-    if literals := ", ".join(map(text_literal, texts)):
-        conditions.append(f"{cell} NOT IN ({literals})")
-    return where_flag(" AND ".join(conditions))
+    return where_flag(condition_excluding(header, texts, patterns))
 
 
 def derive_flag(name: str, expression: str) -> str:

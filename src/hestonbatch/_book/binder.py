@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from hestonbatch._book.columns import Columns, Constant, SymbolTerm
 from hestonbatch._book.contracts import TERMS
 from hestonbatch._book.earlier_run import EarlierRun
-from hestonbatch._book.scopes import scope_of_an_input
+from hestonbatch._book.scopes import scope_of
 from hestonbatch._book.symbols import symbols_among
 from hestonbatch._core.text import listing
 from hestonbatch._declarations.column import Column, Vocabulary
@@ -243,7 +243,7 @@ class Binder:
     def _derive_inputs(self, scope: Scope) -> dict[str, int]:
         positions = {}
         for name, text in self.options.derived.items():
-            names = scope_of_an_input(name, text, scope)
+            names = scope_of(text, scope, self.notes)
             if expression := statements.derive(name, self.vocabulary, names, self.options, self.notes):
                 positions[name] = self.columns.add(name, expression)
         return positions

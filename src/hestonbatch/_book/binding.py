@@ -4,10 +4,12 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from hestonbatch._book.advice import ignore_flag
 from hestonbatch._book.binder import Binder, Partitions, TableKind
 from hestonbatch._book.columns import Columns, Constant, SymbolTerm
 from hestonbatch._book.contracts import TERMS, Contracts
 from hestonbatch._book.missing_inputs import missing_inputs_error
+from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._core.notes import Notes
 from hestonbatch._core.statements import StatementOutcomes
 from hestonbatch._declarations.forward import ForwardForm
@@ -17,7 +19,7 @@ from hestonbatch._errors import InputError
 from hestonbatch._market.market import Market
 from hestonbatch._market.market_file import MarketFile
 from hestonbatch._market.options import InputOptions
-from hestonbatch._tables.expressions import Scope
+from hestonbatch._tables.expressions import Expression, Scope
 from hestonbatch._tables.headers import normalise_header
 from hestonbatch._tables.readers import BoundColumn
 
@@ -72,6 +74,7 @@ def bind(scope: Scope, kind: TableKind, options: InputOptions, market: Market | 
         _note_the_exchanges(binder, contracts)
         _warn_of_idle_scales(binder)
         _warn_of_idle_expressions(binder)
+        _doubt_a_multiplier_counted_twice(binder)
         if market:
             _note_the_market(binder, market)
     return Binding(
@@ -188,10 +191,19 @@ def _warn_of_idle_scales(binder: Binder) -> None:
 
 def _warn_of_idle_expressions(binder: Binder) -> None:
     for name, position in binder.derived.items():
-        if position not in (*binder.positions.values(), *binder.overridden):
-            binder.notes.warnings.append(
-                f"--derive {name} has no effect on {binder.source.name}, which does not use {name}"
-            )
+        is_for_the_market_too = binder.market and name in binder.market.notes.statements.derived
+        if position not in binder.positions.values() and not is_for_the_market_too:
+            why = "another source overrides it" if position in binder.overridden else "it is not used"
+            binder.notes.warnings.append(f"--derive {name} has no effect on {binder.source.name}, since {why}")
+
+
+def _doubt_a_multiplier_counted_twice(binder: Binder) -> None:
+    quantity = binder.columns.virtual.get(binder.positions.get("quantity", -1))
+    if isinstance(quantity, Expression) and binder.positions.get("multiplier") in quantity.positions:
+        header = binder.columns.headers[binder.positions["multiplier"]]
+        evidence = f"{header!r} is in the expression of the quantity, and is read as the multiplier too"
+        correction = f"If it is to count once, give {ignore_flag(header)}"
+        binder.notes.doubts.append(Doubt(DoubtKind.MULTIPLIER, header, evidence, correction))
 
 
 def _note_the_market(binder: Binder, market: Market) -> None:

@@ -10,7 +10,7 @@ from hestonbatch._book.marks import MarkTable
 from hestonbatch._book.output_columns import KEPT_PREFIX
 from hestonbatch._book.plan import Plan
 from hestonbatch._book.planning import make_plan
-from hestonbatch._book.scopes import scope_of_a_condition
+from hestonbatch._book.scopes import scope_of
 from hestonbatch._core.notes import Notes
 from hestonbatch._declarations.inputs import INPUTS
 from hestonbatch._market.market import Market
@@ -49,7 +49,7 @@ def open_book(
     def planned(*, may_guess: bool) -> Book:
         notes = Notes()
         scope = Scope(whole, whole.schema.names, partitions or {}, may_guess)
-        kept = statements.filtered(scope_of_a_condition(options.where, scope), options, notes)
+        kept = statements.filtered(scope_of(options.where, scope, notes), options, notes)
         source = kind.reshape(kept) if kind.reshape else kept
         binding = bind(scope._replace(source=source, headers=source.schema.names), kind, options, market)
         plan = make_plan(binding, options, market, marks, greeks=greeks)
@@ -101,5 +101,6 @@ def header_detection(options: InputOptions, kind: TableKind) -> HeaderDetection:
     return HeaderDetection(
         known=known_headers({**INPUTS, **kind.vocabulary}, options.columns) | statements.stated_headers(options),
         identifying=headers_of(INPUTS, options.columns, ("strike", "option_type", "contract")),
+        takes_a_lone_table=kind.is_priced_already,
         identifying_together=(symbols, quantities),
     ).with_options(options)

@@ -19,7 +19,7 @@ from hestonbatch._tables import arrow, number_text
 from hestonbatch._tables.headers import normalise_header
 from hestonbatch._tables.sql import quoted_name
 
-_A_VALUE = re.compile("val|^mv|mv$|mtm|amount|amt|proceeds|cost|basis|notional|total|wert|montant")
+_A_VALUE = re.compile("val|^mv|mv$|mtm|amount|amt|proceeds|cost|basis|total|wert|montant")
 _A_PRICE = re.compile(
     "price|prc|px|mark(?!et)|last|close|mid|bid|ask|premium|ltp|settle|avg|average|kurs|cours|preis|prix"
 )

@@ -5,20 +5,32 @@ that output, the same expression must read the kept column, or it would divide t
 """
 
 from hestonbatch._book.earlier_run import EarlierRun
-from hestonbatch._tables.expressions import Scope
+from hestonbatch._book.output_columns import KEPT_PREFIX
+from hestonbatch._core.doubts import Doubt, DoubtKind
+from hestonbatch._core.notes import Notes
+from hestonbatch._tables.expressions import Scope, names_in
+from hestonbatch._tables.headers import positions_named
 
 
-def scope_of_a_condition(condition: str | None, scope: Scope) -> Scope:
-    """A condition that the run did not record, such as status = 'ok', is about the columns as they are."""
+def scope_of(expression: str | None, scope: Scope, notes: Notes) -> Scope:
+    """An expression that a run did not record, such as status = 'ok', is about the columns as they are."""
     run = EarlierRun.of(scope.source.schema)
-    if run and run.options.get("where") == condition:
+    if run is None or expression is None:
+        return scope
+    if expression in (run.options.get("where"), *run.options.get("derive", {}).values()):
         return scope._replace(headers=run.headers_as_first_read())
+    if not run.options:  # a frame and a CSV file record nothing
+        notes.doubts += _doubt_moved_columns(expression, scope)
     return scope
 
 
-def scope_of_an_input(name: str, expression: str, scope: Scope) -> Scope:
-    """A frame or a CSV file records no expressions, and is taken to have been priced with this one."""
-    run = EarlierRun.of(scope.source.schema)
-    if run and (not run.options or run.options.get("derive", {}).get(name) == expression):
-        return scope._replace(headers=run.headers_as_first_read())
-    return scope
+def _doubt_moved_columns(expression: str, scope: Scope) -> list[Doubt]:
+    doubts = []
+    for name in dict.fromkeys(names_in(expression)):
+        for position in (
+            positions_named(scope.headers, KEPT_PREFIX + name) if positions_named(scope.headers, name) else ()
+        ):
+            kept = scope.headers[position]
+            evidence = f"{scope.source.name} was priced before, so in {expression}, {name!r} is what that run wrote"
+            doubts.append(Doubt(DoubtKind.PRICED_BEFORE, name, evidence, f"For the book's own column, write {kept}"))
+    return doubts

@@ -53,7 +53,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(argv: Sequence[str] | None) -> int:
-    name, options, is_verbose = _parse(list(sys.argv[1:] if argv is None else argv))
+    with _logging_to_stderr(logging.WARNING):
+        name, options, is_verbose = _parse(list(sys.argv[1:] if argv is None else argv))
     level = logging.INFO if is_verbose else logging.WARNING
     with _logging_to_stderr(level), redirect_stdout(sys.stderr):  # Ray prints its notices, such as a worker's death
         summary = import_module(f"hestonbatch._commands.{name}.job").execute(options)

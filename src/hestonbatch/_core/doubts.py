@@ -25,6 +25,7 @@ class DoubtKind(StrEnum):
 
     # A book
     GREEK = "greek"
+    PRICED_BEFORE = "priced-before"
     TOTALS = "totals"
     TIME_ZONE = "time-zone"
     EXPIRED = "expired"

@@ -220,7 +220,7 @@ class Options:
         options = combined(general, particular)
         for name in general.keys() & particular.keys():
             if cls.declared()[name].values.adds_up:
-                options[name] = (*_as_tuple(general[name]), *_as_tuple(particular[name]))
+                options[name] = (*as_tuple(general[name]), *as_tuple(particular[name]))
         return options
 
     def advice(self, **options: Any) -> str:
@@ -250,7 +250,8 @@ class Options:
     @classmethod
     def _split_files(cls, option: Option[Any, Any], label: str, value: Any) -> tuple[Any, tuple[OwnOptions, ...]]:
         """Return the bare paths or frames of an input, and the checked options of each."""
-        files = [each if isinstance(each, FileWithOptions) else FileWithOptions(each, {}) for each in each_of(value)]
+        given = (None,) if value is None and option.default is REQUIRED else each_of(value)  # its reader refuses it
+        files = [each if isinstance(each, FileWithOptions) else FileWithOptions(each, {}) for each in given]
         own_options = tuple(
             OwnOptions(
                 role=option.values.reads or "",
@@ -291,7 +292,7 @@ def each_of(given: Any) -> tuple[Any, ...]:
     return given if type(given) is tuple else (given,)
 
 
-def _as_tuple(given: Any) -> tuple[Any, ...]:
+def as_tuple(given: Any) -> tuple[Any, ...]:
     return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
 
 

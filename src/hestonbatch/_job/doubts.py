@@ -4,9 +4,10 @@ import logging
 import sys
 import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from hestonbatch._core.doubts import Doubt
-from hestonbatch._core.text import printable
+from hestonbatch._core.text import printable, shell_word
 from hestonbatch._errors import DoubtWarning, StoppedByDoubtsError
 from hestonbatch._job.options import DoubtOptions
 from hestonbatch._market.options import InputOptions
@@ -39,7 +40,7 @@ class DoubtTeller:
                 self.accepted.append(doubt)
                 log.info("accepted %s: %s", doubt.acceptance, doubt.evidence)
             else:
-                still_open.append(doubt)
+                still_open.append(self._keeping_the_configs_condition(doubt))
         self.told += still_open
         if still_open and self._options.strict:
             raise _stop(still_open)
@@ -51,6 +52,14 @@ class DoubtTeller:
     def has_seen(self, doubt: Doubt) -> bool:
         """Say whether a doubt of this kind and column has been told or accepted."""
         return any(doubt.acceptance == known.acceptance for known in (*self.told, *self.accepted))
+
+    def _keeping_the_configs_condition(self, doubt: Doubt) -> Doubt:
+        """A `--where` that is pasted replaces that of a config file, so the advice must repeat it."""
+        given = vars(self._options)
+        if not (given.get("config") and given.get("where")):
+            return doubt
+        both = f"--where {shell_word(given['where'])} --where "
+        return replace(doubt, correction=doubt.correction.replace("--where ", both, 1))
 
     def _is_accepted(self, doubt: Doubt) -> bool:
         is_named = any(acceptance.covers(doubt) for acceptance in self._options.accept)

@@ -1,11 +1,12 @@
 """The config file: one TOML file of the options of every command. Importing this is cheap."""
 
+import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from hestonbatch._core.text import listing
-from hestonbatch._declarations.option import Option, Options, nearest_or_all
+from hestonbatch._core.text import listing, shell_word
+from hestonbatch._declarations.option import Option, Options, as_tuple, nearest_or_all
 from hestonbatch._declarations.option_values import path_text
 from hestonbatch._declarations.own_options import PATH_KEY
 from hestonbatch._declarations.paths import GivenPath, without_secrets
@@ -24,7 +25,17 @@ def with_config(call: str, given: Mapping[str, Any]) -> dict[str, Any]:
     path = path_text("config", given["config"])
     config = ConfigFile(GivenPath(path.whole, given.get("filesystem")))
     stated = {name: value for name, value in given.items() if value is not None}
-    return {**given, **OPTIONS_BY_CALL[call].combined(config.settings_of(call), stated)}
+    settings = config.settings_of(call)
+    if "where" in stated:
+        _warn_of_lost_conditions(path, settings.get("where", ()), stated["where"])
+    return {**given, **OPTIONS_BY_CALL[call].combined(settings, stated)}
+
+
+def _warn_of_lost_conditions(path: str, in_the_file: str | Sequence[str], given: object) -> None:
+    for condition in [in_the_file] if isinstance(in_the_file, str) else in_the_file:
+        if condition not in (given if isinstance(given, str) else " ".join(map(str, as_tuple(given)))):
+            warning = f"the condition of {path} is replaced; to keep it, also give --where {shell_word(condition)}"
+            logging.getLogger("hestonbatch").warning("%s", warning)
 
 
 class ConfigFile:

@@ -16,10 +16,10 @@ from hestonbatch._market import exchange_rates, rate_units
 from hestonbatch._market.market_file import MarketFile
 from hestonbatch._market.options import InputOptions
 from hestonbatch._market.rows import CURVE_INPUTS, MarketRows
-from hestonbatch._market.sql_advice import sql_renaming
 from hestonbatch._market.unread_columns import unread_names
 from hestonbatch._market.wide_curves import pillar_of
 from hestonbatch._tables.dates import day_number, day_text
+from hestonbatch._tables.sql import expression_renaming
 
 _LONGEST_TENOR_IN_YEARS = 60
 _DAYS_IN_A_WEEK = 7
@@ -181,7 +181,7 @@ def _misspelt_keys(rows: MarketRows, file: MarketFile) -> Iterator[Doubt]:
 
 def _advice_on_a_misspelling(rows: MarketRows, suspect: str, other: str) -> str:
     assert rows.keyed_by
-    corrected = sql_renaming(rows.header_of(rows.keyed_by), {suspect: other})
+    corrected = expression_renaming(rows.header_of(rows.keyed_by), {suspect: other})
     return f"If so, correct it, or give {rows.table.advice(derive={rows.keyed_by: corrected})}"
 
 

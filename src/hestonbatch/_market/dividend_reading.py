@@ -15,12 +15,12 @@ from hestonbatch._declarations.inputs import INPUTS
 from hestonbatch._errors import InputError
 from hestonbatch._market.keys import KeyIndex
 from hestonbatch._market.midnights import moved_dates
-from hestonbatch._market.sql_advice import sql_excluding
 from hestonbatch._market.unread_columns import unread_dates, unread_names, unread_positions
 from hestonbatch._tables.headers import headers_of, normalise_header, words_of
 from hestonbatch._tables.readers import BoundColumn
 from hestonbatch._tables.similarity import texts_of
 from hestonbatch._tables.small_table import Names, SmallTable
+from hestonbatch._tables.sql import condition_excluding
 
 _NOT_CASH = re.compile(r"\bsplit|stock div", re.IGNORECASE)
 _EVERY_UNDERLYING = "(every underlying)"
@@ -102,7 +102,6 @@ def _check_other_columns(table: SmallTable) -> None:
             table.notes.warnings.append(f"{header!r} in {table.name} is ignored: an amount is in its spot's currency")
         elif not_cash := list(filter(_NOT_CASH.search, texts_of(table.head(position)))):
             evidence = f"{header!r} in {table.name} has {not_cash[0]!r}, but every amount is taken for cash"
-            correction = (
-                f"Keep only the rows of cash dividends, with {table.advice(where=sql_excluding(header, not_cash))}"
-            )
+            only_cash = table.advice(where=condition_excluding(header, not_cash))
+            correction = f"Keep only the rows of cash dividends, with {only_cash}"
             table.notes.doubts.append(Doubt(DoubtKind.DIVIDENDS, header, evidence, correction))

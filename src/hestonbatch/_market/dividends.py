@@ -12,12 +12,11 @@ from hestonbatch._market.curves import SortedLists
 from hestonbatch._market.dividend_reading import read_dividends
 from hestonbatch._market.market_file import fingerprint_of
 from hestonbatch._market.repeated_dividends import repeated_dividends
-from hestonbatch._market.sql_advice import sql_renaming
 from hestonbatch._pricing.dividend_schedules import DividendSchedules
 from hestonbatch._pricing.rows import DIVIDEND_SLOPES, discount_factor
 from hestonbatch._tables.dates import day_text
 from hestonbatch._tables.small_table import SmallTable
-from hestonbatch._tables.sql import quoted_name, text_literal
+from hestonbatch._tables.sql import expression_renaming, quoted_name, text_literal
 
 DAY_ROUNDING = 1e-6  # so that a maturity of 91/365 years reaches a dividend on day 91
 
@@ -154,4 +153,4 @@ class Dividends:
 
     def advice_to_rename(self, spellings: Mapping[str, str]) -> str:
         """Return the flag that gives some of the file's tickers other spellings."""
-        return self.advice(derive={"underlying": sql_renaming(self._headers["underlying"], spellings)})
+        return self.advice(derive={"underlying": expression_renaming(self._headers["underlying"], spellings)})

@@ -12,12 +12,11 @@ from hestonbatch._core.currency import Currency
 from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._declarations.column import Column, Kind, names
 from hestonbatch._market.rows import MarketRows
-from hestonbatch._market.sql_advice import sql_excluding
 from hestonbatch._tables.headers import words_of
 from hestonbatch._tables.readers import BoundColumn
 from hestonbatch._tables.similarity import numbers_of, texts_of
 from hestonbatch._tables.small_table import Names, Numbers
-from hestonbatch._tables.sql import quoted_name, text_literal
+from hestonbatch._tables.sql import condition_excluding, quoted_name, text_literal
 
 _WORDS_FOR_UNITS = frozenset(
     names("unit units per amount nominal quantity qty factor multiplier scale einheit einheiten menge unité unidades")
@@ -154,6 +153,6 @@ def minor_units_out_of_line(rows: MarketRows) -> Iterator[Doubt]:
             units = rate_of[currency.major] / rate
             if not math.isclose(units, currency.units_in_major, rel_tol=_MINOR_UNIT_SLACK):
                 evidence = f"{rows.table.name} makes one {currency.major} worth {units:.4g} {currency}"
-                without_it = rows.table.advice(where=sql_excluding(rows.header_of("currency"), [spelling]))
+                without_it = rows.table.advice(where=condition_excluding(rows.header_of("currency"), [spelling]))
                 correction = f"Delete the row for {currency}, which needs none, or give {without_it}"
                 yield Doubt(DoubtKind.UNIT, "fx_rate", evidence, correction)

@@ -20,9 +20,8 @@ from hestonbatch._market.market_file import MarketFile
 from hestonbatch._market.options import InputOptions
 from hestonbatch._market.reading import read_rows
 from hestonbatch._market.rows import JOINABLE_INPUTS, MARKET_VOCABULARY
-from hestonbatch._market.sql_advice import sql_renaming
 from hestonbatch._tables.small_table import SmallTable, TableSpec
-from hestonbatch._tables.sql import quoted_name
+from hestonbatch._tables.sql import expression_renaming, quoted_name
 
 MAX_MARKET_ROWS = 5_000_000
 _MAPPABLE = (*MARKET_INPUTS, "expiry", "valuation_date")
@@ -106,7 +105,7 @@ def _tickers_spelt_another_way(market: Market) -> Iterator[str]:
         ticker = _ticker_spelt_another_way(file, earlier)
         if ticker:
             spellings = {name: ticker for name in file.keys.names if without_venue(name) == ticker}
-            advice = file.advice(derive={"underlying": sql_renaming(file.header_of("underlying"), spellings)})
+            advice = file.advice(derive={"underlying": expression_renaming(file.header_of("underlying"), spellings)})
             yield f"{file.name} spells {ticker} another way, so an earlier file is used for it. To join them: {advice}"
 
 

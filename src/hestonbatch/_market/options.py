@@ -163,10 +163,19 @@ class InputOptions(ColumnOptions):
 
     @property
     def derived(self) -> Mapping[str, str]:
-        """A file's own `columns` rule over a shared expression for the same input."""
-        own = self.own.values
-        mapped = own.get("columns", {}).keys() - own.get("derive", {}).keys()
-        return {name: text for name, text in self.derive.items() if name not in mapped}
+        return self.derive
+
+    @classmethod
+    def combined(cls, general: Mapping[str, Any], particular: Mapping[str, Any]) -> dict[str, Any]:
+        """However the particular options give an input, that replaces every way in which the general ones do."""
+        ways = ("columns", "derive", "constants")
+        restated = {name for way in ways if isinstance(particular.get(way), Mapping) for name in particular[way]}
+        kept = {
+            way: {name: value for name, value in general[way].items() if name not in restated}
+            for way in ways
+            if isinstance(general.get(way), Mapping)
+        }
+        return super().combined({**general, **kept}, particular)
 
     @property
     def spread_files(self) -> list[tuple[Any, Self]]:

@@ -39,6 +39,9 @@ def read_rows(table: SmallTable, options: InputOptions) -> MarketRows:
     if underlying is None and (has_only_terms or _is_meant_for_some_underlyings(table, inputs)):
         raise table.missing("underlying")
 
+    if "fx_rate" in inputs and not (underlying or currency):
+        _refuse_one_rate_for_all(table)
+
     rows = _keyed_rows(table, underlying, currency)
     tenor = table.find("tenor")
     of_pillars = {"tenor": tenor, **_cash_dividends(table, inputs)} if tenor else {}
@@ -118,6 +121,15 @@ def _fitted_model(table: SmallTable) -> dict[str, Numbers]:
 def _terms(table: SmallTable) -> dict[str, Names]:
     found = {name: table.find(name) for name in DEFAULT_TERMS}
     return {name: table.words(column) for name, column in found.items() if column}
+
+
+def _refuse_one_rate_for_all(table: SmallTable) -> None:
+    """An `fx_rate` that is taken from one column of a wide table would be given to the other columns' currencies too."""
+    if others := [column.header for column in wide_exchange_rates.quote_columns(table).values()]:
+        raise InputError(
+            f"{table.name} has rates for {listing(others)} too, but its fx_rate would serve every currency; "
+            "a table with a column for each currency is read without --derive or --column"
+        )
 
 
 def _require_currencies(table: SmallTable, underlying: BoundColumn | None, currency: BoundColumn | None) -> None:

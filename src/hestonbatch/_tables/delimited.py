@@ -78,7 +78,7 @@ class Delimited(Source):
     def _layout_of_the_chosen_table(self, head: list[str], detection: HeaderDetection) -> TextLayout:
         delimiter = find_delimiter(self.name, head, detection.known)
         tables = find_tables(self._file.blocks(), delimiter, detection)
-        if detection.table == 1 and not tables:  # it has one column, or no rows
+        if len(tables) <= 1 and (detection.takes_a_lone_table or (detection.table == 1 and not tables)):
             return self._layout_of_the_only_table(head, detection)
         table = chosen_table(self.name, tables, detection)
         self._last_line = table.last_line

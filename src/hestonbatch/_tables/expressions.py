@@ -1,14 +1,16 @@
 """An SQL expression on the columns of one table: finding its columns, choosing their types, and evaluating it."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from itertools import islice, product
 from typing import NamedTuple
 
 import pyarrow as pa
 
+from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._core.notes import Notes
 from hestonbatch._core.spelling import similar_names
 from hestonbatch._core.text import listing, shortened
@@ -18,8 +20,10 @@ from hestonbatch._tables.batch import Batch
 from hestonbatch._tables.headers import normalise_header, positions_named
 from hestonbatch._tables.operands import Operand, OperandType, constant_choices, operand_choices
 from hestonbatch._tables.options import TextOptions
+from hestonbatch._tables.similarity import texts_of
 from hestonbatch._tables.sources import Source, reading
 from hestonbatch._tables.sql import SqlError, Token
+from hestonbatch._tables.sql_usage import Usage
 
 _MOST_TYPINGS = 256
 _LONGEST_CAUSE = 200
@@ -29,6 +33,15 @@ _ROW = "__row"  # every frame has this column, so that an expression of none sti
 
 class UnknownColumnError(InputError):
     """An expression names a column that the table lacks. It may be meant for another table."""
+
+
+class Gives(Enum):
+    """This is what an expression is for."""
+
+    CONDITION = auto()
+    VALUE = auto()
+    NAME = auto()
+    """A code like 00700 keeps its zeros, and the value is always text."""
 
 
 class Scope(NamedTuple):
@@ -88,32 +101,65 @@ def names_in(expression: str) -> list[str]:
 
 
 def compile_expression(
-    text: str, label: str, scope: Scope, options: TextOptions, notes: Notes, *, gives_a_name: bool = False
+    text: str, label: str, scope: Scope, options: TextOptions, notes: Notes, gives: Gives = Gives.VALUE
 ) -> Expression:
-    """Make an expression ready for a table. Raises InputError, which names it and the cause, if it cannot be.
-
-    In one that `gives_a_name`, a code like 00700 keeps its zeros, and the value is always text.
-    """
+    """Make an expression ready for a table. Raises InputError, which names it and the cause, if it cannot be."""
     label = f"{scope.source.name}: {label}"
     tokens = sql.tokens_of(text)
     try:
         sql.check_tokens(tokens)
         used = _UsedColumns(tokens, scope)
         _check_columns_exist(label, tokens, used, scope)
+        used.usage.check()
         with reading(scope.source.name):
-            expression = None
-            if scope.may_guess and not gives_a_name:
-                with suppress(SqlError):  # it may need another type than the one that is guessed
-                    choices = used.choices(options, notes, may_guess=True)
-                    expression = _first_that_fits(label, tokens, used, choices, scope.source.schema)
-            if expression is None:
-                choices = used.choices(options, notes, may_guess=False)
-                if gives_a_name:
-                    choices = [each[::-1] if each[0].is_zero_padded else each for each in choices]
-                expression = _first_that_fits(label, tokens, used, choices, scope.source.schema)
+            expression = _typed(label, tokens, used, scope, options, notes, gives)
+            _note_surprising_cells(expression, used.usage, scope.source, notes)
     except SqlError as error:
         raise InputError(f"{label}: {error}") from None
-    return replace(expression, type=pa.string()) if gives_a_name else expression
+    return replace(expression, type=pa.string()) if gives == Gives.NAME else expression
+
+
+def _typed(
+    label: str,
+    tokens: Sequence[Token],
+    used: "_UsedColumns",
+    scope: Scope,
+    options: TextOptions,
+    notes: Notes,
+    gives: Gives,
+) -> Expression:
+    """Choose the columns' types. A bare column gives an input its very cells, as `--column` would."""
+    schema = scope.source.schema
+    is_bare = used.usage.is_a_bare_column and gives != Gives.CONDITION
+    if is_bare and (stored := used.as_they_are_stored()):
+        return _first_that_fits(label, tokens, used, [stored], schema)
+
+    as_text = used.usage.taken_as_text()
+    if scope.may_guess and gives != Gives.NAME and not as_text:
+        with suppress(SqlError):  # it may need another type than the one that is guessed
+            return _first_that_fits(label, tokens, used, used.choices(options, notes, may_guess=True), schema)
+    choices = used.choices(options, notes, may_guess=False)
+    for number, types in enumerate(choices):
+        if _alias(number) in as_text or (gives == Gives.NAME and types[0].is_zero_padded):
+            types.sort(key=lambda operand: operand.type != OperandType.TEXT)
+    return _first_that_fits(label, tokens, used, choices, schema)
+
+
+def _note_surprising_cells(expression: Expression, usage: Usage, source: Source, notes: Notes) -> None:
+    """Warn of percent signs, and doubt a text that the first cells have only in another letter case."""
+    for operand in expression.operands:
+        if operand.position is None:
+            continue
+        cells = texts_of(source.head(operand.position))
+        if operand.type == OperandType.NUMBER and (percent := next((x for x in cells if x.endswith("%")), None)):
+            notes.warnings.append(f"{expression.label}: a cell like {percent!r} is divided by 100 already")
+        by_spelling = {cell.casefold(): cell for cell in cells} if operand.type == OperandType.TEXT else {}
+        for text in usage.matched_texts():
+            meant = by_spelling.get(text.strip().casefold())
+            if meant and text not in cells:
+                evidence = f"{expression.label}: {operand.header!r} has {meant!r}, which {text!r} does not match"
+                correction = f"Write {sql.text_literal(meant)}, or use ILIKE"
+                notes.doubts.append(Doubt(DoubtKind.MISSPELLING, operand.header, evidence, correction))
 
 
 class _UsedColumns:
@@ -135,7 +181,17 @@ class _UsedColumns:
         self.constants = {all_headers[at]: scope.constants[all_headers[at]] for at in in_order[len(self.headers) :]}
         self.aliases = {index: _alias(in_order.index(position)) for index, position in found.items()}
         """What polars calls the column, by the index of each token that is one."""
+        self.usage = Usage(tokens, self.aliases)
         self._source = scope.source
+
+    def as_they_are_stored(self) -> list[Operand]:
+        """Return the columns whose cells can pass as they are. One with metadata, as of a clock, would lose that."""
+        fields = {position: self._source.schema.field(position) for position in self.headers}
+        return [
+            Operand(header=self.headers[position], position=position, type=OperandType.STORED)
+            for position, field in fields.items()
+            if not field.metadata and (arrow.is_string(field.type) or pa.types.is_timestamp(field.type))
+        ]
 
     def choices(self, options: TextOptions, notes: Notes, *, may_guess: bool) -> list[list[Operand]]:
         """Return the types that each can have, in the order of their aliases."""
@@ -157,6 +213,8 @@ def _check_columns_exist(label: str, tokens: Sequence[Token], used: _UsedColumns
     except _SyntaxError as error:
         spaced = [header for header in scope.headers if _is_left_unquoted(header, tokens)]
         advice = f"; write the header in double quotes, as {sql.quoted_name(spaced[0])}" if spaced else ""
+        if any(token.is_one_of(["["]) for token in tokens):
+            advice = "; a header goes in double quotes, and not in square brackets"
         raise SqlError(f"{error}{advice}") from None
     except _MissingColumnError as error:
         raise UnknownColumnError(f"{label}: {_describe_missing(str(error), tokens, scope)}") from None
@@ -194,8 +252,8 @@ def _first_that_fits(
         try:
             pieces = sql.for_polars(tokens, used.aliases, dates)
             kind = _run(pieces, operands, no_cells, 0).type
-            _refuse_added_texts(pieces, operands, no_cells)
-            _refuse_ordered_digits(sql.ordered_columns(tokens, used.aliases), operands)
+            _refuse_sums_of_other_things(pieces, operands, no_cells)
+            _refuse_figures_as_text(used.usage, operands)
         except SqlError as error:
             first_error = first_error or SqlError("; ".join([str(error), *map(str, operands)]))
         else:
@@ -208,20 +266,36 @@ def _typings(choices: list[list[Operand]]) -> Iterator[tuple[Operand, ...]]:
     return islice(product(*choices), _MOST_TYPINGS)
 
 
-def _refuse_added_texts(pieces: Sequence[str], operands: Sequence[Operand], no_cells: Sequence[pa.Array]) -> None:
-    """polars would make 52 of '5' + '2'. It refuses to subtract texts, which shows whether any are added."""
-    if "+" in pieces:
-        try:
-            _run(["-" if piece == "+" else piece for piece in pieces], operands, no_cells, 0)
-        except SqlError:
-            raise SqlError("+ adds numbers, and || joins texts") from None
+def _refuse_sums_of_other_things(
+    pieces: Sequence[str], operands: Sequence[Operand], no_cells: Sequence[pa.Array]
+) -> None:
+    """polars makes 52 of '5' + '2', and microseconds of a difference of dates that `sql.py` has not seen.
+
+    It refuses to subtract texts and to add dates, so swapping the signs shows whether there are any.
+    """
+    slips = {
+        ("+", "-"): "+ adds numbers, and || joins texts",
+        ("-", "+"): "write a difference of dates without brackets or casts, as in Ends - DATE '2027-03-19'",
+    }
+    for (sign, opposite), advice in slips.items():
+        if sign in pieces:
+            try:
+                _run([opposite if piece == sign else piece for piece in pieces], operands, no_cells, 0)
+            except SqlError:
+                raise SqlError(advice) from None
 
 
-def _refuse_ordered_digits(ordered: Collection[str], operands: Sequence[Operand]) -> None:
-    """As text, 90 comes after 100, and 12/18/2026 after 03/19/2027."""
+def _refuse_figures_as_text(usage: Usage, operands: Sequence[Operand]) -> None:
+    """As text, 90 comes after 100, 12/18/2026 comes after 03/19/2027, and 0.00 is not 0."""
     for number, operand in enumerate(operands):
-        if _alias(number) in ordered and operand.type == OperandType.TEXT and operand.is_mostly_figures:
+        if operand.type != OperandType.TEXT or not operand.is_mostly_figures:
+            continue
+        if _alias(number) in usage.ordered():
             raise SqlError("it would put numbers or dates in the order of the alphabet")
+        if _alias(number) in usage.compared_with_numbers() and operand.counterexample:
+            raise SqlError(
+                f"it compares text with a number; TRY_CAST({sql.quoted_name(operand.header)} AS DOUBLE) is a number"
+            )
 
 
 class _SyntaxError(SqlError):
@@ -246,6 +320,8 @@ def _run(pieces: Sequence[str], operands: Sequence[Operand], cells: Sequence[pa.
         result = polars.SQLContext(cells=frame).execute(query).select("result").collect(engine="in-memory").to_series()
     except (polars.exceptions.PolarsError, polars.exceptions.PanicException) as error:
         raise _sql_error(error, operands) from None
+    if len(result) != rows:
+        raise SqlError("it does not give one value for each row")
     if result.dtype.is_decimal() or result.dtype == polars.Int128:
         result = result.cast(polars.Float64)
     values = result.to_arrow()

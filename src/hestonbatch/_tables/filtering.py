@@ -14,7 +14,7 @@ from hestonbatch._core.text import shell_word
 from hestonbatch._errors import InputError
 from hestonbatch._tables import arrow
 from hestonbatch._tables.batch import Batch
-from hestonbatch._tables.expressions import Expression, Scope, compile_expression
+from hestonbatch._tables.expressions import Expression, Gives, Scope, compile_expression
 from hestonbatch._tables.options import TableOptions
 from hestonbatch._tables.sources import SCAN_ROWS, Source, View
 
@@ -35,7 +35,7 @@ class RowFilter:
     def __init__(self, condition: str, scope: Scope, options: TableOptions, notes: Notes) -> None:
         self.condition = condition
         self.expression: Expression = compile_expression(
-            condition, f"--where {shell_word(condition)}", scope, options, notes
+            condition, f"--where {shell_word(condition)}", scope, options, notes, Gives.CONDITION
         )
         if self.expression.type not in (pa.bool_(), pa.null()):
             raise InputError(

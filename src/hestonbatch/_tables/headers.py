@@ -62,6 +62,8 @@ class HeaderDetection:
     """This is the sheet, or the file in a zip archive, that the user has chosen."""
     table: int | None = None
     """This is the table that the user has chosen among those of a text file or a sheet, counted from 1."""
+    takes_a_lone_table: bool = False
+    """This is true for our own outputs, which a number that is meant for their inputs does not concern."""
     advise: Callable[..., str] = TableOptions().advice
     """This returns what to type to give options, by keyword, to this file."""
 
@@ -151,7 +153,11 @@ class Headers:
         """Return the one position. Raises InputError if there are several."""
         if len(positions) > 1:
             names = [self.names[position] for position in positions]
-            fix = "rename one" if len(set(names)) == 1 else f"choose with {self.advice(ours, names[0])}"
+            fix = (
+                "rename one"
+                if len(set(names)) == 1
+                else f"choose with {' or '.join(self.advice(ours, name) for name in dict.fromkeys(names))}"
+            )
             raise InputError(f"{self.source}: {' and '.join(map(repr, names))} could each be {ours}; {fix}")
         return positions[0]
 

@@ -95,10 +95,13 @@ class Operand:
     def plain_numbers(self, cells: pa.Array) -> pa.Array:
         """Read a column whose type is a guess. Raises SurpriseError if that proves wrong."""
         try:
-            numbers = arrow.plain(cells).cast(pa.int64() if self.is_integer else pa.float64())
+            numbers = arrow.to_floats(cells.cast(pa.float64()))  # the cast to integers would accept 0x10
         except pa.ArrowInvalid:
-            raise SurpriseError(f"{self.header!r} has changed since it was first read") from None
-        return numbers if self.is_integer else arrow.from_floats(arrow.to_floats(numbers))
+            numbers = np.full(1, np.inf)
+        is_beyond = abs(numbers) >= 10.0**_MOST_EXACT_DIGITS
+        if is_beyond.any() or (self.is_integer and (np.floor(numbers) < numbers).any()):
+            raise SurpriseError(f"{self.header!r} has changed since it was first read")
+        return arrow.from_floats(numbers).cast(pa.int64() if self.is_integer else pa.float64(), safe=False)
 
     def _numbers(self, cells: pa.Array) -> pa.Array:
         if self.is_a_guess:
@@ -106,6 +109,8 @@ class Operand:
         stored = arrow.value_type(cells.type)
         if pa.types.is_integer(stored) and stored != pa.uint64():  # a narrow or unsigned type would wrap round
             return arrow.plain(cells).cast(pa.int64())
+        if stored == pa.float32():  # its 0.1 is to equal the 0.1 that is typed
+            return arrow.from_floats(arrow.to_floats(arrow.plain(cells).cast(pa.string())))
         assert isinstance(self.reader, NumberReader)
         values = arrow.from_floats(self.reader.read(cells, Faults(len(cells))))
         return values.cast(pa.int64(), safe=False) if self.is_integer else values

@@ -3,10 +3,12 @@
 import codecs
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 from hestonbatch._declarations.option import Option, Options, Reach, Values
-from hestonbatch._declarations.option_values import COLUMN_NAMES, expression_text, one_of, whole
+from hestonbatch._declarations.option_values import COLUMN_NAMES, expression_text, number_in, one_of, whole
 from hestonbatch._errors import InputError
+from hestonbatch._tables import sql
 from hestonbatch._tables.date_text import DAY_FIRST, MONTH_FIRST
 from hestonbatch._tables.number_text import COMMA, POINT
 from hestonbatch._tables.zones import zone_of
@@ -30,7 +32,18 @@ def _condition(option: str, given: object) -> str:
     if not isinstance(given, list | tuple) or not given:
         return expression_text(option, given)
     conditions = [expression_text(option, each) for each in given]
-    return " AND ".join(f"({condition})" for condition in conditions) if len(conditions) > 1 else conditions[0]
+    for condition in conditions if len(conditions) > 1 else ():
+        try:
+            sql.check_tokens(sql.tokens_of(condition))  # so that none reaches out of its brackets
+        except sql.SqlError as error:
+            raise InputError(f"{option} {condition!r}: {error}") from None
+    return sql.all_of(conditions)
+
+
+def _one_table(option: str, texts: list[str]) -> object:
+    if len(set(texts)) > 1:
+        raise InputError(f"{option} chooses one table; for several, run once for each")
+    return number_in(texts[0], int)
 
 
 class TextOptions(Options):
@@ -77,7 +90,7 @@ class TableOptions(TextOptions):
     heading = "saying what a file means"
 
     table: Option[int | None, int | None] = Option(
-        whole(1),
+        replace(whole(1), from_flag=_one_table, argparse={"action": "append", "metavar": "N"}),
         "which of several tables in a text file or a sheet to read, counted from 1",
         default=None,
         reach=Reach.MAIN_FILE,
@@ -94,6 +107,12 @@ class TableOptions(TextOptions):
         default=None,
         reach=Reach.EVERY_FILE,
     )
+
+    def advice(self, **options: Any) -> str:
+        """A condition that is advised keeps the one that is in force."""
+        if "where" in options and self.where:
+            options["where"] = sql.all_of([self.where, options["where"]])
+        return super().advice(**options)
 
     @property
     def derived(self) -> Mapping[str, str]:

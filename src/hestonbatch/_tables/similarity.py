@@ -5,6 +5,7 @@ from datetime import date, datetime, time
 
 import pyarrow as pa
 
+from hestonbatch._core.text import is_placeholder
 from hestonbatch._declarations.column import UNKNOWN_WORD, Column, Kind, Words
 from hestonbatch._tables import arrow, date_text, number_text
 
@@ -54,7 +55,7 @@ def _could_be(column: Column, text: str) -> bool:
         return True
     values = numbers_of([text], column.kind)
     if not column.kind.is_number:  # a name may be a whole number
-        return not values or values[0].is_integer()
+        return values[0].is_integer() if values else not is_placeholder(text)
     return bool(values) and (column.limits is None or column.limits.allow(values[0]))
 
 

@@ -4,7 +4,7 @@ Only single words and literals are rewritten here, where polars would give anoth
 """
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -46,10 +46,14 @@ _KEYWORDS = frozenset(
     names("AND AS BETWEEN CASE DISTINCT ELSE END FALSE FOR FROM ILIKE IN IS LIKE NOT NULL OR THEN TRUE WHEN")
 )
 _ONE_ROW_ALONE = "a row's value must follow from that row alone"
+_CLOCKS = names("NOW CURRENT_DATE CURRENT_TIME CURRENT_TIMESTAMP LOCALTIME LOCALTIMESTAMP")
 _REFUSED = {
     "SELECT": f"it has a subquery, but {_ONE_ROW_ALONE}",
     "OVER": f"it has a window, but {_ONE_ROW_ALONE}",
     "RANDOM": f"it is random, but {_ONE_ROW_ALONE}",
+    **dict.fromkeys(_CLOCKS, "it reads the clock, so a rerun would differ; write a date like '2027-03-19'"),
+    "WHERE": "give the condition without the word WHERE",
+    "&": "write AND, and not &",
     "--": "-- begins a comment in SQL; to subtract a negative number, write - -",
     "/*": "it has a comment",
     ";": "it has a semicolon",
@@ -58,8 +62,8 @@ _REFUSED = {
 }
 _TESTS_OF_A_BLANK = {"=": "IS NULL", "==": "IS NULL", "<>": "IS NOT NULL", "!=": "IS NOT NULL"}
 _DATE_LITERALS = ("DATE", "TIMESTAMP")
-_ORDERINGS = ("<", "<=", ">", ">=", "BETWEEN")
-_COMPARISONS = (*_TESTS_OF_A_BLANK, *_ORDERINGS)
+ORDERINGS = ("<", "<=", ">", ">=", "BETWEEN")
+COMPARISONS = (*_TESTS_OF_A_BLANK, *ORDERINGS)
 _SECONDS_PER_DAY = 86_400
 
 
@@ -77,6 +81,25 @@ def text_literal(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
 
 
+def condition_excluding(header: str, texts: Iterable[str] = (), patterns: Iterable[str] = ()) -> str:
+    """Return the condition that a column holds none of some texts, and is like no pattern. A blank cell meets it."""
+    cell = f"COALESCE({quoted_name(header)}, '')"
+    conditions = [f"{cell} NOT ILIKE {text_literal(pattern)}" for pattern in patterns]
+    if literals := ", ".join(map(text_literal, texts)):
+        conditions.append(f"{cell} NOT IN ({literals})")
+    return " AND ".join(conditions)
+
+
+def expression_renaming(header: str, spellings: Mapping[str, str]) -> str:
+    """Return the expression for a column with some of its texts replaced."""
+    cases = " ".join(f"WHEN {text_literal(old)} THEN {text_literal(new)}" for old, new in spellings.items())
+    return f"CASE {quoted_name(header)} {cases} ELSE {quoted_name(header)} END"
+
+
+def all_of(conditions: Sequence[str]) -> str:
+    return " AND ".join(f"({condition})" for condition in conditions) if len(conditions) > 1 else conditions[0]
+
+
 def possible_names(tokens: Sequence[Token]) -> dict[int, str]:
     """Return the tokens that may name a column, by their index."""
     found = {}
@@ -91,14 +114,6 @@ def possible_names(tokens: Sequence[Token]) -> dict[int, str]:
             if not (is_function or is_type or is_date_part):
                 found[index] = token.text
     return found
-
-
-def ordered_columns(tokens: Sequence[Token], columns: Mapping[int, str]) -> set[str]:
-    """Return those of the columns that stand beside a sign like <."""
-    signs = [index for index, token in enumerate(tokens) if token.is_one_of(_ORDERINGS)]
-    neighbours = {index + step for index in signs for step in (-1, 1)}
-    neighbours |= {index - 2 for index in signs if tokens[index - 1].is_one_of(["NOT"])}
-    return {columns[index] for index in neighbours & columns.keys()}
 
 
 def check_tokens(tokens: Sequence[Token]) -> None:
@@ -123,7 +138,7 @@ def for_polars(tokens: Sequence[Token], columns: Mapping[int, str], dates: Colle
     for left, sign, right in zip(pieces, pieces[1:], pieces[2:], strict=False):
         # polars would compare the number with the days since 1970.
         has_a_number = left.sql[0].isdigit() or right.sql[0].isdigit()
-        if sign.sql.upper() in _COMPARISONS and (left.is_date or right.is_date) and has_a_number:
+        if sign.sql.upper() in COMPARISONS and (left.is_date or right.is_date) and has_a_number:
             raise SqlError("it compares a date with a number; write a date like '2027-03-19'")
     return [piece.sql for piece in pieces]
 
@@ -141,14 +156,18 @@ def _pieces(tokens: Sequence[Token], columns: Mapping[int, str], dates: Collecti
             pieces.append(_Piece(columns[index], columns[index] in dates))
         elif token.kind == TokenKind.NUMBER:
             pieces.append(_Piece(_as_float_or_integer(token.text)))
-        elif token.text == "''" and before in _TESTS_OF_A_BLANK:  # a blank cell is null
+        elif token.text == "''" and before in _TESTS_OF_A_BLANK and index - 2 in columns:  # a blank cell is null
             pieces[-1] = _Piece(_TESTS_OF_A_BLANK[before])
+        elif token.text == "(" and before in ("POWER", "POW"):  # a power of integers would wrap round
+            pieces.append(_Piece("(1e0 *"))
         elif token.kind == TokenKind.TEXT and before in _DATE_LITERALS:
             pieces[-1] = _Piece(f"{before} {token.text}", is_date=True)
         else:
-            pieces.append(_Piece(token.text, is_date=token.is_one_of(["CURRENT_DATE"])))
-        if len(pieces) > 2 and pieces[-2].sql == "-" and pieces[-3].is_date and pieces[-1].is_date:
-            pieces[-3:] = [_Piece(_days_between(pieces[-1].sql, pieces[-3].sql))]
+            pieces.append(_Piece(token.text))
+        is_cast = any(following.is_one_of(["::"]) for following in tokens[index + 1 : index + 2])
+        is_subtracted = len(pieces) > 2 and pieces[-2].sql == "-" and not is_cast
+        if is_subtracted and (difference := _days_between(pieces[-1], pieces[-3])):
+            pieces[-3:] = [difference]
     return pieces
 
 
@@ -157,7 +176,11 @@ def _as_float_or_integer(number: str) -> str:
     return f"0{number}0e0" if "." in number and "e" not in number.lower() else number
 
 
-def _days_between(earlier: str, later: str) -> str:
+def _days_between(earlier: _Piece, later: _Piece) -> _Piece | None:
     """A difference of dates is a number of days in most databases. polars would compare it as microseconds."""
-    seconds = [f"EXTRACT(EPOCH FROM CAST({time} AS TIMESTAMP))" for time in (later, earlier)]
-    return f"(({' - '.join(seconds)}) / {_SECONDS_PER_DAY})"
+    times = (later, earlier)
+    if not any(time.is_date for time in times) or not all(time.is_date or time.sql.startswith("'") for time in times):
+        return None
+    typed = [time.sql if time.is_date else f"TIMESTAMP {time.sql}" for time in times]
+    seconds = [f"EXTRACT(EPOCH FROM CAST({time} AS TIMESTAMP))" for time in typed]
+    return _Piece(f"(({' - '.join(seconds)}) / {_SECONDS_PER_DAY})")

@@ -15,7 +15,7 @@ from hestonbatch._declarations.column import Kind, Vocabulary
 from hestonbatch._errors import InputError
 from hestonbatch._tables import sql
 from hestonbatch._tables.batch import Batch
-from hestonbatch._tables.expressions import Expression, Scope, UnknownColumnError, compile_expression, names_in
+from hestonbatch._tables.expressions import Expression, Gives, Scope, UnknownColumnError, compile_expression, names_in
 from hestonbatch._tables.filtering import Filtered, RowFilter
 from hestonbatch._tables.headers import normalise_header, positions_named
 from hestonbatch._tables.options import TableOptions
@@ -49,8 +49,8 @@ def derive(name: str, vocabulary: Vocabulary, scope: Scope, options: TableOption
     if not (is_own or options.own.is_main or names_in(text)):  # a constant would fit every file
         return None
     try:
-        gives_a_name = vocabulary[name].kind in (Kind.NAME, Kind.WORD)
-        expression = compile_expression(text, flag, scope, options, notes, gives_a_name=gives_a_name)
+        gives = Gives.NAME if vocabulary[name].kind in (Kind.NAME, Kind.WORD) else Gives.VALUE
+        expression = compile_expression(text, flag, scope, options, notes, gives)
     except UnknownColumnError as error:
         if is_own:
             raise

@@ -46,8 +46,9 @@ def read_earlier_fits(options: CalibrateOptions, notes: Notes) -> EarlierFits:
 def starting_parameters(earlier: EarlierFits, surfaces: Sequence[SurfaceKey]) -> Floats:
     """Return a row of parameters for each surface, which is NaN if its underlying has no earlier fit."""
     starts = np.full((len(surfaces), len(MODEL)), np.nan)
+    in_any_case = {underlying.casefold(): fits for underlying, fits in earlier.items()}
     for number, surface in enumerate(surfaces):
-        by_day = earlier.get(surface.underlying) or earlier.get("")
+        by_day = earlier.get(surface.underlying) or in_any_case.get(surface.underlying.casefold()) or earlier.get("")
         if by_day:
             starts[number] = by_day[_day_to_start_from(by_day, surface.day)]
     return starts

@@ -9,9 +9,9 @@ from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._core.text import quoted, tidy
 from hestonbatch._declarations.shocks import DAYS, FX_RETURN, LARGEST_PLAUSIBLE, SPOT_RETURN
 from hestonbatch._errors import InputError
-from hestonbatch._market.sql_advice import sql_excluding, sql_renaming
 from hestonbatch._tables.headers import normalise_header
 from hestonbatch._tables.small_table import Names, Numbers, SmallTable
+from hestonbatch._tables.sql import condition_excluding, expression_renaming
 
 MAX_SCENARIO_ROWS = 5_000_000
 
@@ -55,7 +55,7 @@ def warn_of_a_footer(rows: ScenarioRows) -> None:
     if normalise_header(last) in _FOOTERS:
         warning = f"the last row of {rows.table.name}, {last!r}, is taken for a scenario too"
         if header := rows.table.notes.mapped.get("scenario", "scenario"):
-            warning += f"; to leave it out, give {rows.table.advice(where=sql_excluding(header, [last]))}"
+            warning += f"; to leave it out, give {rows.table.advice(where=condition_excluding(header, [last]))}"
         rows.table.notes.warnings.append(warning)
 
 
@@ -68,7 +68,7 @@ def doubt_split_scenarios(rows: ScenarioRows) -> None:
         first = first_spellings.setdefault(tidy(name).casefold().rstrip("."), name)
         if tidy(first) != tidy(name):
             table = rows.table
-            joined = sql_renaming(table.notes.mapped.get("scenario", "scenario"), {name: first})
+            joined = expression_renaming(table.notes.mapped.get("scenario", "scenario"), {name: first})
             evidence = f"in {table.name}, {first!r} and {name!r} are taken for two scenarios"
             correction = f"If they are one, spell them alike, or give {table.advice(derive={'scenario': joined})}"
             table.notes.doubts.append(Doubt(DoubtKind.MISSPELLING, name, evidence, correction))
