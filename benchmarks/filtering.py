@@ -2,9 +2,9 @@
 
     python -m benchmarks.filtering [--rows N ...] [--repeats N]
 
-The filter keeps 99% of the rows, so that it saves next to no pricing. The plain run reads the strike and the quantity
-from columns; the other derives the same values from others. Each is a process of its own, on all the
-cores. They take turns, and the median of the ratios is shown.
+The filter keeps 99% of the rows, so that it saves next to no pricing. The plain run's file also has the strike and the
+quantity, which the other derives, so both write the same columns. Each is a process of its own, on all the cores. They
+take turns, and the median of the ratios is shown.
 """
 
 import argparse
@@ -15,10 +15,11 @@ from statistics import median
 from benchmarks.job import in_own_process, measure
 
 STATEMENTS = ["--where", "Desk <> 'TEST'", "--derive", "quantity=Bought - Sold", "--derive", "strike=Cents / 100"]
+DERIVED = ["quantity", "strike"]
 LEFT_OUT = 0.01
 
 
-def write_inputs(book: Path, market: Path, rows: int) -> None:
+def write_inputs(book: Path, export: Path, market: Path, rows: int) -> None:
     import numpy as np
     import pyarrow as pa
     import pyarrow.csv
@@ -41,20 +42,25 @@ def write_inputs(book: Path, market: Path, rows: int) -> None:
         return pa.table(dict(zip(table.column_names, table.columns, strict=True)) | added)
 
     writer = pq.ParquetWriter if book.suffix == ".parquet" else pyarrow.csv.CSVWriter
-    with writer(book, positions(1, 0).schema) as file:
+    first = positions(1, 0)
+    with writer(book, first.schema) as whole, writer(export, first.drop_columns(DERIVED).schema) as lacking:
         for start in range(0, rows, GROUP_ROWS):
-            file.write_table(positions(min(GROUP_ROWS, rows - start), start))
+            table = positions(min(GROUP_ROWS, rows - start), start)
+            whole.write_table(table)
+            lacking.write_table(table.drop_columns(DERIVED))
     pq.write_table(listed.market(), market)
 
 
 def compare(folder: Path, suffix: str, rows: int, repeats: int) -> str:
-    book, market, priced = folder / f"book.{suffix}", folder / "market.parquet", folder / "priced.parquet"
-    in_own_process(write_inputs, book, market, rows)
-    run = ["-m", "hestonbatch", "run", book, "--market", market, "--valuation-date=2026-12-18", "-o", priced]
+    book, export = folder / f"book.{suffix}", folder / f"export.{suffix}"
+    market, priced = folder / "market.parquet", folder / "priced.parquet"
+    in_own_process(write_inputs, book, export, market, rows)
+    run = ["-m", "hestonbatch", "run", "--market", market, "--valuation-date=2026-12-18", "-o", priced]
     run += ["--accept", "unused-column"]
-    plain, stated = zip(
-        *((measure(run, priced, 1), measure([*run, *STATEMENTS], priced, 1)) for _ in range(repeats)), strict=True
-    )
+    rounds = [
+        (measure([*run, book], priced, 1), measure([*run, export, *STATEMENTS], priced, 1)) for _ in range(repeats)
+    ]
+    plain, stated = zip(*rounds, strict=True)
     ratio = median(with_them[0] / without[0] for without, with_them in zip(plain, stated, strict=True))
     seconds = [f"{median(seconds for seconds, _ in turns):.2f} s" for turns in (plain, stated)]
     peaks = [f"{max(peak for _, peak in turns):.0f} MiB" for turns in (plain, stated)]

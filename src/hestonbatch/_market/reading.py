@@ -124,7 +124,7 @@ def _terms(table: SmallTable) -> dict[str, Names]:
 
 
 def _refuse_one_rate_for_all(table: SmallTable) -> None:
-    """An `fx_rate` that is taken from one column of a wide table would be given to the other columns' currencies too."""
+    """An `fx_rate` from one column of a wide table would be given to the other columns' currencies too."""
     if others := [column.header for column in wide_exchange_rates.quote_columns(table).values()]:
         raise InputError(
             f"{table.name} has rates for {listing(others)} too, but its fx_rate would serve every currency; "

@@ -86,9 +86,18 @@ class Expression:
             for operand in self.operands
         ]
         try:
+            if len(cells) == 1 and self.operands[0].type == OperandType.TEXT and rows:
+                return self._by_distinct_text(cells[0])
             return _run(self.pieces, self.operands, cells, rows).cast(self.type)
         except (SqlError, pa.ArrowException) as error:
             raise InputError(f"{self.label}: {error}") from None
+
+    def _by_distinct_text(self, cells: pa.Array) -> pa.Array:
+        """A column of levels or desks has few texts, and each need be looked at only once."""
+        codes, texts = arrow.distinct(arrow.plain(cells))
+        if codes.max() == len(texts):
+            texts = pa.concat_arrays([texts, pa.nulls(1, texts.type)])
+        return arrow.take(_run(self.pieces, self.operands, [texts], len(texts)).cast(self.type), codes)
 
     def of_batch(self, batch: Batch) -> pa.Array:
         """Evaluate it on a batch that has all the table's columns. The cells of a malformed line count as blank."""

@@ -1,6 +1,6 @@
 """The rows of a table for which the condition of `--where` holds."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +16,7 @@ from hestonbatch._tables import arrow
 from hestonbatch._tables.batch import Batch
 from hestonbatch._tables.expressions import Expression, Gives, Scope, compile_expression
 from hestonbatch._tables.options import TableOptions
-from hestonbatch._tables.sources import SCAN_ROWS, Source, View
+from hestonbatch._tables.sources import CHUNK_BYTES, SCAN_ROWS, Source, View, joined_if_possible
 
 
 @dataclass
@@ -81,6 +81,10 @@ class Filtered(View):
             notes.doubts.append(Doubt(DoubtKind.FILTER, self.name, evidence, "If their rows matter, mend those lines"))
 
     def _read(self, chunk_rows: int, names: Sequence[str] | None) -> Iterator[Batch]:
+        batches = self._kept_rows(chunk_rows, names)
+        return _in_whole_chunks(batches, chunk_rows) if names is None and not self.delimiter else batches
+
+    def _kept_rows(self, chunk_rows: int, names: Sequence[str] | None) -> Iterator[Batch]:
         headers = self.schema.names
         operands = self.row_filter.expression.positions
         needed = None
@@ -103,6 +107,21 @@ class Filtered(View):
             numbered = Batch(cells, batch.malformed, file_rows)
             yield numbered if is_kept.all() else numbered.filter(is_kept)
         self._tally = tally
+
+
+def _in_whole_chunks(batches: Iterable[Batch], chunk_rows: int) -> Iterator[Batch]:
+    """Fill up each chunk from the next. Else the writer must, and its rows are several times as wide."""
+    short: Batch | None = None
+    for batch in batches:
+        if short is not None:
+            lacking = chunk_rows - len(short)
+            yield from joined_if_possible([short, batch.slice(0, lacking)])
+            batch = batch.slice(lacking, len(batch))
+        short = batch if chunk_rows > len(batch) > 0 and batch.cells.nbytes < CHUNK_BYTES // 2 else None
+        if short is None:
+            yield batch
+    if short is not None:
+        yield short
 
 
 def _count_malformed(batch: Batch, is_kept: Mask, tally: _Tally) -> None:

@@ -205,7 +205,11 @@ class _WaitingBatches:
         self._batches = []
         self.rows = 0
         self.size = 0
-        try:
-            return [Batch.joined(batches)] if len(batches) > 1 else batches
-        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):  # dictionaries that cannot be united
-            return batches
+        return joined_if_possible(batches)
+
+
+def joined_if_possible(batches: list[Batch]) -> list[Batch]:
+    try:
+        return [Batch.joined(batches)] if len(batches) > 1 else batches
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):  # dictionaries that cannot be united
+        return batches
