@@ -8,7 +8,9 @@ from enum import Enum, auto
 from itertools import islice, product
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._core.notes import Notes
@@ -94,9 +96,10 @@ class Expression:
 
     def _by_distinct_text(self, cells: pa.Array) -> pa.Array:
         """A column of levels or desks has few texts, and each need be looked at only once."""
-        codes, texts = arrow.distinct(arrow.plain(cells))
-        if codes.max() == len(texts):
-            texts = pa.concat_arrays([texts, pa.nulls(1, texts.type)])
+        codes, texts = arrow.distinct(cells)
+        texts = pa.concat_arrays([texts, pa.nulls(1, texts.type)])
+        is_used = np.bincount(codes, minlength=len(texts)) > 0  # a text of a row that is left out must raise no error
+        texts = pc.if_else(arrow.from_mask(is_used), texts, pa.nulls(len(texts), texts.type))
         return arrow.take(_run(self.pieces, self.operands, [texts], len(texts)).cast(self.type), codes)
 
     def of_batch(self, batch: Batch) -> pa.Array:

@@ -91,8 +91,10 @@ class Filtered(View):
         if names is not None and not self.delimiter:  # text is parsed whole in any case
             needed = list(dict.fromkeys([*names, *(headers[position] for position in operands)])) or headers[:1]
         tally = _Tally()
-        for batch in self.inner.batches(chunk_rows, needed):
-            self.progress = self.inner.progress
+        only_counts = names is not None and not names
+        source = self.inner.with_encoded_texts(needed) if needed and only_counts else self.inner
+        for batch in source.batches(chunk_rows, needed):
+            self.progress = source.progress
             cells = batch.cells
             columns = {at: cells.column(at if needed is None else needed.index(headers[at])) for at in operands}
             verdicts = self.row_filter.verdicts(columns, len(batch))

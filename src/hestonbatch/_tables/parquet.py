@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -12,7 +13,7 @@ from hestonbatch._tables import arrow
 from hestonbatch._tables.batch import Batch
 from hestonbatch._tables.content import Content
 from hestonbatch._tables.parquet_types import changed_types, int96_fits_nanoseconds, restored, restored_schema
-from hestonbatch._tables.sources import CHUNK_BYTES, Source, too_deep
+from hestonbatch._tables.sources import CHUNK_BYTES, Source, reading, too_deep
 
 # With no buffer, or with pre-buffering, pyarrow holds a whole row group in memory.
 _BUFFER_BYTES = 1 << 17
@@ -29,6 +30,7 @@ class Parquet(Source):
         self.name = str(content)
         self._content = content
         self._int96_unit = "us"
+        self._as_dictionaries: list[str] | None = None
         with self._open() as file:
             in_nanoseconds = int96_fits_nanoseconds(file)
             self._take_schema(file)
@@ -38,6 +40,13 @@ class Parquet(Source):
             self._int96_unit = "ns"
             with self._open() as file:
                 self._take_schema(file)
+
+    def with_encoded_texts(self, names: Sequence[str]) -> Source:
+        encoded = copy(self)
+        encoded._as_dictionaries = [name for name in names if arrow.is_string(self.schema.field(name).type)]
+        with reading(self.name), encoded._open() as file:
+            encoded._take_schema(file)
+        return encoded
 
     def _take_schema(self, file: pq.ParquetFile) -> None:
         self._schema_as_read = file.schema_arrow
@@ -49,7 +58,11 @@ class Parquet(Source):
             try:
                 size = _BUFFER_BYTES if self._content.location.is_local else _REMOTE_BUFFER_BYTES
                 parquet = pq.ParquetFile(
-                    file, buffer_size=size, coerce_int96_timestamp_unit=self._int96_unit, **_PARQUET_READING
+                    file,
+                    buffer_size=size,
+                    coerce_int96_timestamp_unit=self._int96_unit,
+                    read_dictionary=self._as_dictionaries,
+                    **_PARQUET_READING,
                 )
             except (pa.ArrowInvalid, OSError) as error:
                 if "nest" in str(error).lower() and "limit" in str(error).lower():  # Arrow has no other sign of it

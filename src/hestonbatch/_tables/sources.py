@@ -108,6 +108,10 @@ class Source(ABC):
         for batch in self._read(HEAD_ROWS, None):
             yield batch.cells
 
+    def with_encoded_texts(self, names: Sequence[str]) -> "Source":
+        """Return the same rows, with these columns' texts as dictionaries if they are quicker to read so."""
+        return self
+
     def keep(self) -> None:  # noqa: B027 - only a stream has anything to do
         """Make sure that the rows can be read more than once."""
 
