@@ -43,7 +43,7 @@ class Parquet(Source):
 
     def with_encoded_texts(self, names: Sequence[str]) -> Source:
         encoded = copy(self)
-        encoded._as_dictionaries = [name for name in names if arrow.is_string(self.schema.field(name).type)]
+        encoded._as_dictionaries = [x.name for x in self.schema if x.name in names and arrow.is_string(x.type)]
         with reading(self.name), encoded._open() as file:
             encoded._take_schema(file)
         return encoded
