@@ -78,7 +78,7 @@ def test_pandas_reads_the_output_of_its_own_file(tmp_path):
 
 
 def test_a_column_that_parquet_cannot_store_is_named(tmp_path):
-    table = lewis_book(span=pa.array([pa.MonthDayNano([1, 2, 3])] * 4))
+    table = lewis_book(span=pa.UnionArray.from_sparse(pa.array([0] * 4, pa.int8()), [pa.array([1] * 4)]))
     with pa.ipc.new_file(tmp_path / "a.arrow", table.schema) as writer:
         writer.write(table)
     with pytest.raises(InputError, match="'span'"):

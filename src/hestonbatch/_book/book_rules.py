@@ -1,6 +1,7 @@
 """Which inputs a book needs, and which form of each is used where it has several."""
 
 import math
+import re
 
 import numpy as np
 
@@ -27,6 +28,7 @@ _CARRY = ("spot", "rate", "dividend_yield", "forward", "discount_factor", "divid
 _BOUND_BY_A_RULE = {*_TERMS, *_CARRY, *MODEL_WITH_PREMIUM, "underlying", "fx_rate", "asset_class"}
 OPTIONAL_INPUTS = tuple(name for name in BOOK_INPUTS if name not in _BOUND_BY_A_RULE)
 """These are simply read wherever something gives them. A newly declared input is among them."""
+_OF_A_CLASS = re.compile("typ|class|categor|kind|asset|product|instr|sec|art$|gattung")
 
 
 def bind_book(binder: Binder) -> None:
@@ -135,7 +137,9 @@ def bind_asset_class(binder: Binder) -> None:
         return
     named = [*headers.candidates("asset_class"), *headers.fallback_aliases("asset_class")]
     taken = {*binder.positions.values(), *binder.overridden, *binder.columns.ignored}
-    for position in dict.fromkeys([*named, *range(binder.columns.width)]):
+    # Looking at cells reads a file's first rows, which a dataset of many files should not pay for without a cause.
+    likely = [at for at in range(binder.columns.width) if _OF_A_CLASS.search(normalise_header(headers.names[at]))]
+    for position in dict.fromkeys([*named, *likely]):
         is_named = position in named
         if position in taken or not binder.columns.is_text(position):
             continue
