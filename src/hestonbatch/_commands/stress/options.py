@@ -1,15 +1,20 @@
 """The options of `stress`. Importing this is cheap."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from hestonbatch._declarations.option import Option, Recorded
-from hestonbatch._declarations.option_values import COLUMN_NAMES, PathLike, output, share, table
+from hestonbatch._commands.stress.ladder_option import LADDER
+from hestonbatch._declarations.option import Option, Recorded, each_of
+from hestonbatch._declarations.option_values import COLUMN_NAMES, PathLike, output, share, table, tables
 from hestonbatch._declarations.outputs import RESULT
 from hestonbatch._declarations.shocks import FX_RETURN, SHOCKS
+from hestonbatch._errors import InputError
 from hestonbatch._job.options import BOOK_HELP, ReportOptions
 from hestonbatch._market.options import BookOptions
 from hestonbatch._pricing.settings import PricingOptions
+
+SCENARIO_SOURCES = ("scenarios", "history", "ladder")
+"""The options that give scenarios. A job takes exactly one."""
 
 
 class StressOptions(BookOptions, PricingOptions, ReportOptions):
@@ -21,7 +26,20 @@ class StressOptions(BookOptions, PricingOptions, ReportOptions):
         f"a table of shocks, with the columns scenario, optionally underlying, and any of {', '.join(SHOCKS)}; "
         f"a row with a currency gives its {FX_RETURN}. Or a wide table of spot returns, with a row for each scenario "
         "and a column for each underlying",
+        default=None,
         kw_only=False,
+    )
+    history: Option[Any, Any] = Option(
+        tables("the history"),
+        "in place of --scenarios, a scenario for each day's move in a history: prices with a column for each "
+        "underlying, or market data of several dates; it may be repeated, and may be a folder or a glob",
+        default=None,
+    )
+    ladder: Option[Mapping[str, str | float | Iterable[str | float]] | None, Mapping[str, tuple[float, ...]]] = Option(
+        LADDER,
+        "in place of --scenarios, the values of a shock, like spot_return=-10%,0,10%; if it is repeated, every "
+        "combination is a scenario, with the first ladder outermost",
+        default=None,
     )
     output: Option[PathLike | None, str | None] = Option(
         output(RESULT),
@@ -39,3 +57,19 @@ class StressOptions(BookOptions, PricingOptions, ReportOptions):
         default=0.99,
         recorded=Recorded.NOWHERE,
     )
+
+    @classmethod
+    def combined(cls, general: Mapping[str, Any], particular: Mapping[str, Any]) -> dict[str, Any]:
+        """A particular source of scenarios replaces the general one, whichever that is. A grid is replaced whole."""
+        if any(source in particular for source in SCENARIO_SOURCES):
+            general = {name: value for name, value in general.items() if name not in SCENARIO_SOURCES}
+        return super().combined(general, particular)
+
+    def check_together(self) -> dict[str, Any]:
+        is_given = (self.scenarios is not None, bool(each_of(self.history)), bool(self.ladder))
+        flags = [f"--{source}" for source, given in zip(SCENARIO_SOURCES, is_given, strict=True) if given]
+        if not flags:
+            raise InputError("one of --scenarios, --history and --ladder is required")
+        if len(flags) > 1:
+            raise InputError(f"{' and '.join(flags)} each give the scenarios; give only one of them")
+        return super().check_together()
