@@ -185,14 +185,7 @@ def result_of(kind, spell=str):
 
 # A priced book is known by the exact headers that `run` writes, and is refused under any others.
 OTHER_HEADERS = [("priced book", name) for name in ("a header in capitals", "a header in words", "all in capitals")]
-NOT_YET = {
-    ("priced book", "semicolons and decimal commas"): "explain reads a priced book's results with a decimal point",
-}
-TWINS = [
-    pytest.param(*twin, marks=[pytest.mark.xfail(reason=NOT_YET[twin], strict=True)] if twin in NOT_YET else [])
-    for twin in product(INPUTS, SPELLINGS)
-    if twin not in OTHER_HEADERS
-]
+TWINS = [twin for twin in product(INPUTS, SPELLINGS) if twin not in OTHER_HEADERS]
 
 
 @pytest.mark.parametrize(("kind", "spelling"), OTHER_HEADERS)

@@ -85,6 +85,17 @@ class Dividends:
         days_ahead = self._ex_days.points[span] - day
         return Payments(days_ahead[days_ahead > 0], self._amounts[span][days_ahead > 0])
 
+    def paid(self, payers: Indices, days: Floats, last_days: Floats) -> Floats:
+        """Return the sum of each row's dividends after its day and up to its last day. It is 0 if either is NaN."""
+        is_dated = ~np.isnan(days + last_days)
+        first = self._ex_days.first_beyond(payers, np.where(is_dated, days, 0.0))
+        counts = self._ex_days.first_beyond(payers, np.where(is_dated, last_days, 0.0)) - first
+        sums = np.zeros(len(payers))
+        for nth in range(counts.max(initial=0)):
+            rows = np.flatnonzero(counts > nth)
+            sums[rows] += self._amounts[first[rows] + nth]
+        return sums
+
     def due(self, holders: Holders, last_days: Floats, year_basis: int, *, slopes: bool, dated: bool) -> DividendsDue:
         """Value the dividends after each row's valuation day and up to its last day. `dated` asks for the schedules."""
         group_of_row = holders.group_of_row

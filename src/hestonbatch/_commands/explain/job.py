@@ -13,7 +13,10 @@ import pyarrow as pa
 
 from hestonbatch._commands.explain import doubts
 from hestonbatch._commands.explain.base_currency import base_currency_of_rows, have_one_base_currency
+from hestonbatch._commands.explain.book_market import BookMarkets
+from hestonbatch._commands.explain.cash_flows import Period
 from hestonbatch._commands.explain.columns import find_named_columns
+from hestonbatch._commands.explain.dividend_file import load_dividends
 from hestonbatch._commands.explain.matching import KeyRanges, sample_keys
 from hestonbatch._commands.explain.options import ExplainOptions
 from hestonbatch._commands.explain.output import OutputLayout
@@ -46,7 +49,9 @@ def explain_to_frame(options: ExplainOptions) -> "polars.DataFrame":
     """Say why each position's value moved between two outputs of `run` or `price`, given as paths or frames.
 
     The result has a row for each key in either book, sorted by key, with `value_before`, `value_after`, `pnl` and the
-    steps that add up to it, from `pnl_time` to `pnl_fx`. No file is written unless it is named.
+    steps that add up to it, from `pnl_time` to `pnl_fx`. `holding_pnl` is what the earlier day's positions made: it
+    leaves out `pnl_trades`, and counts the dividends and settlements in `cash_flow`. `marked_pnl` is the same by the
+    market's marks. No file is written unless it is named.
 
     Raises InputError for a fault of a whole input or of an option, such as a key that is null or repeated; OSError if
     an output cannot be written; and RuntimeError if Ray fails. Nothing is written then.
@@ -87,6 +92,7 @@ class _Explanation:
             self.before.american_tolerance, self.after.american_tolerance
         )
         self.settings = job.shared_out(replace(options.settings(), american_tolerance=american_tolerance), self.workers)
+        self.dividends = load_dividends(options, self.after.recorded_options, job.notes)
         self.columns = find_named_columns([self.before, self.after], options.key, options.by)
         self.in_base_currency = have_one_base_currency(self.before, self.after)
         inputs = self.before.inputs | self.after.inputs
@@ -140,6 +146,18 @@ class _Explanation:
         recorded = self.after.base_currency or self.before.base_currency
         return recorded or base_currency_of_rows(before.par_currencies, after.par_currencies)
 
+    def _period(self, before: _SpilledBook, after: _SpilledBook) -> Period:
+        markets = BookMarkets(
+            before=before.facts.market, after=after.facts.market, by_currency=before.format.have_currencies
+        )
+        return Period(
+            earlier_day=before.facts.valuation_day,
+            later_day=after.facts.valuation_day,
+            year_basis=self.before.year_basis,
+            markets=markets,
+            dividends=self.dividends,
+        )
+
     def _explain_ranges(
         self, before: _SpilledBook, after: _SpilledBook, base_currency: str | None, work: Work, keep: KeepBatch
     ) -> PnlTotals:
@@ -150,8 +168,7 @@ class _Explanation:
             format_after=after.format,
             columns=self.columns,
             layout=self.layout,
-            later_day=after.facts.valuation_day,
-            year_basis=self.before.year_basis,
+            period=self._period(before, after),
             in_base_currency=self.in_base_currency,
             base_currency=base_currency,
             settings=self.settings,
@@ -196,6 +213,7 @@ class _Explanation:
             totals_by_group=_largest(changes(totals.by_group, self.options.by)),
             totals_by_underlying=_largest(changes(totals.by_underlying, ["underlying"])),
             largest_moves=totals.movers,
+            largest_holding_moves=totals.holding_movers,
             messages=totals.messages(),
         )
 

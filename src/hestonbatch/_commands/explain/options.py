@@ -6,9 +6,10 @@ from typing import Any
 from hestonbatch._declarations.option import Option
 from hestonbatch._declarations.option_values import COLUMN_NAMES, PathLike, output, table
 from hestonbatch._declarations.outputs import RESULT
+from hestonbatch._declarations.own_options import OwnOptions
 from hestonbatch._errors import InputError
 from hestonbatch._job.options import ReportOptions
-from hestonbatch._market.options import ColumnOptions
+from hestonbatch._market.options import ColumnOptions, InputOptions
 from hestonbatch._pricing.settings import PricingOptions
 
 
@@ -30,6 +31,11 @@ class ExplainOptions(ColumnOptions, PricingOptions, ReportOptions):
     by: Option[str | Iterable[str] | None, tuple[str, ...]] = Option(
         COLUMN_NAMES, "total the P&L by these columns, and copy them to the output", default=None
     )
+    dividends: Option[Any, Any] = Option(
+        InputOptions.declared()["dividends"].values,
+        "cash dividends, as for run: those that went ex between the two days are paid on stock, in cash_flow",
+        default=None,
+    )
     output: Option[PathLike | None, str | None] = Option(
         output(RESULT),
         "write each position's P&L to this parquet or CSV file; "
@@ -47,3 +53,10 @@ class ExplainOptions(ColumnOptions, PricingOptions, ReportOptions):
         if not self.key:
             raise InputError("key must name at least one column")
         return super().check_together()
+
+    @classmethod
+    def _split_files(cls, option: Option[Any, Any], label: str, value: Any) -> tuple[Any, tuple[OwnOptions, ...]]:
+        """The dividend file may have all the options that it has in `run`, which a priced book has no use for."""
+        if option.name == "dividends":
+            return InputOptions._split_files(option, label, value)
+        return super()._split_files(option, label, value)

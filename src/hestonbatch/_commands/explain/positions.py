@@ -18,6 +18,8 @@ class Positions:
     rows: Rows
     price: Floats
     value: Floats
+    mark: Floats
+    """The market's price of one unit, or NaN."""
     status: Codes
     """The `Status` that the run gave each row, or `NULL_CODE`."""
     message: pa.Array
@@ -52,3 +54,7 @@ class Positions:
         others = {name: values for name, values in self.rows.numbers.items() if name not in rows.form.inputs}
         numbers = others | {"forward": forward, "discount_factor": discount_factor}
         return replace(self, rows=replace(self.rows, numbers=numbers, dividends=None))
+
+
+def with_fallback(values: Floats, fallback: Floats) -> Floats:
+    return np.where(np.isnan(values), fallback, values)

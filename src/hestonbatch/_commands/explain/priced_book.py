@@ -11,15 +11,18 @@ import pyarrow as pa
 
 from hestonbatch._book.book import Book, open_table
 from hestonbatch._book.exchanges import US_SESSION_DAYS
+from hestonbatch._book.output_columns import MARK_FIELDS
 from hestonbatch._book.plan import Prepared
 from hestonbatch._book.priced_rules import PRICED_BOOK
 from hestonbatch._commands.explain.options import ExplainOptions
 from hestonbatch._commands.explain.positions import Positions
 from hestonbatch._commands.explain.spot_check import check_stored_values
 from hestonbatch._core.arrays import Codes, Floats
-from hestonbatch._declarations.column import UNKNOWN_WORD, Words
+from hestonbatch._core.faults import Faults
+from hestonbatch._core.notes import Notes
+from hestonbatch._declarations.column import UNKNOWN_WORD, Column, Kind, Words
 from hestonbatch._declarations.forward import ForwardForm
-from hestonbatch._declarations.inputs import INPUTS
+from hestonbatch._declarations.inputs import INPUTS, MARK
 from hestonbatch._job.books import Books, Chunk
 from hestonbatch._job.parts import Dataset, Part
 from hestonbatch._job.skeleton import Job
@@ -30,7 +33,9 @@ from hestonbatch._pricing.settings import DEFAULT_AMERICAN_TOLERANCE, Settings
 from hestonbatch._tables import arrow
 from hestonbatch._tables.dates import Timestamps
 from hestonbatch._tables.headers import Headers
+from hestonbatch._tables.numbers import NumberReader
 from hestonbatch._tables.parquet_output import stamp_in, stamp_of
+from hestonbatch._tables.readers import BoundColumn, make_readers
 from hestonbatch._tables.sources import reading
 from hestonbatch._tables.text_output import as_it_was
 from hestonbatch._tables.words import read_words
@@ -39,13 +44,21 @@ _FIRST_STATUS_CODE = UNKNOWN_WORD + 1
 _STATUS_WORDS = Words(
     {label: code for code, label in enumerate(STATUS_LABELS, _FIRST_STATUS_CODE)}, "it is no status of ours"
 )
+_UNKNOWN_STATUS = "its status is none that run writes; if the row is a total, delete it or leave it out with --where"
+_RESULTS = ("price", "value", "error_estimate")
 _DAY_ROUNDING = 1e-6  # far above the error of turning days into years and back, and far below an hour
+
+
+class _StoredStatuses(NamedTuple):
+    status: Codes
+    message: pa.Array
 
 
 class BookChunk(NamedTuple):
     part: Part
     book: Book
     chunk: Chunk
+    result_readers: Mapping[str, NumberReader]
 
 
 class PricedBook:
@@ -54,12 +67,22 @@ class PricedBook:
     def __init__(self, job: Job, options: ExplainOptions, dataset: Dataset) -> None:
         recorded = _recorded_options(dataset, options)
         self.name = dataset.given
+        self.recorded_options = recorded
         self.valuation_date: str | None = recorded.get("valuation_date")
         self.base_currency: str | None = recorded.get("base_currency")
         """These two are as the run recorded them."""
         self.american_tolerance: float = recorded.get("american_tolerance") or DEFAULT_AMERICAN_TOLERANCE
         self._books = Books(job, _reading_options(options, recorded), kind=PRICED_BOOK, dataset=dataset)
         self.year_basis = self._books.first_plan.year_basis
+
+    @property
+    def has_marks(self) -> bool:
+        """Whether the run wrote marks. A book's own column `mark` is none, unless the run was told so."""
+        recorded = self.recorded_options
+        was_told = recorded.get("marks") or any(MARK.name in recorded.get(way, ()) for way in ("columns", "derive"))
+        if recorded and not was_told:
+            return False
+        return any(_has_mark_columns(self._books.opened(part)) for part, _ in self._books.variants)
 
     @property
     def inputs(self) -> set[str]:
@@ -100,7 +123,12 @@ class PricedBook:
                 yield [_user_cells(header, batch, part, book) for header in headers]
 
     def chunks(self) -> Iterator[BookChunk]:
-        return map(BookChunk._make, self._books.chunks())
+        has_marks = self.has_marks
+        for part, book in self._books:
+            names = [*_RESULTS, MARK.name] if has_marks and _has_mark_columns(book) else _RESULTS
+            readers = _result_readers(book, names, self._books.reader.options)
+            for chunk in self._books.reader.chunks(part, book):
+                yield BookChunk(part, book, chunk, readers)
 
     def user_cells(self, names: Sequence[str], item: BookChunk) -> list[pa.Array]:
         """Return some of the user's columns of a chunk. One that its file lacks is null."""
@@ -113,20 +141,21 @@ class PricedBook:
         cells = item.chunk.batch.cells
         prepared = plan.prepare(item.chunk.batch)
         with reading(plan.source):
-            value = arrow.to_floats(cells["value"])
-            error_estimate = arrow.to_floats(cells["error_estimate"])
+            results = {name: x.read(cells[name], Faults(len(cells))) for name, x in item.result_readers.items()}
+            stored = _stored_statuses(cells, price=results["price"], value=results["value"])
             positions = Positions(
                 rows=prepared.rows,
-                price=arrow.to_floats(cells["price"]),
-                value=value,
-                status=_stored_statuses(cells["status"], value),
-                message=arrow.plain(cells["message"]).cast(pa.string()),
+                price=results["price"],
+                value=np.where(stored.status == Status.INVALID, np.nan, results["value"]),
+                mark=results.get(MARK.name, np.full(len(cells), np.nan)),
+                status=stored.status,
+                message=stored.message,
                 underlying=_texts_or_nulls(prepared.underlying, len(cells)),
                 currency=_texts_or_nulls(prepared.currency, len(cells)),
                 valuation_day=self._valuation_days(prepared, cells),
             )
         file_rows = item.chunk.batch.rows_in_file(item.chunk.start)
-        check_stored_values(positions, error_estimate, settings, source=plan.source, file_rows=file_rows)
+        check_stored_values(positions, results["error_estimate"], settings, source=plan.source, file_rows=file_rows)
         return positions
 
     def _valuation_days(self, prepared: Prepared, cells: pa.RecordBatch) -> Floats:
@@ -173,11 +202,35 @@ def _user_cells(header: str | None, batch: pa.RecordBatch, part: Part, book: Boo
     return as_it_was(cells) if book.source.delimiter else cells
 
 
-def _stored_statuses(words: pa.Array, value: Floats) -> Codes:
-    """Read the column `status`. A row without a known status or without a value counts as invalid."""
-    codes = read_words(_STATUS_WORDS, words, "status").codes
-    is_invalid = (codes == UNKNOWN_WORD) | np.isnan(value)
-    return np.where(is_invalid, Status.INVALID, codes - _FIRST_STATUS_CODE).astype(np.int8)
+def _has_mark_columns(book: Book) -> bool:
+    return all(field.name in book.source.schema.names for field in MARK_FIELDS)
+
+
+def _result_readers(book: Book, names: Sequence[str], options: InputOptions) -> Mapping[str, NumberReader]:
+    """A file that a spreadsheet has saved again has its results in the same style of numbers as its inputs."""
+    schema = book.source.schema
+    columns = {}
+    for name in names:
+        position = schema.names.index(name)
+        columns[name] = BoundColumn(Column(name, Kind.MONEY), position, name, schema.field(position).type)
+
+    def scan(positions: Sequence[int]) -> Iterator[dict[int, pa.Array]]:
+        for batch in book.source.scan([schema.names[position] for position in sorted(positions)]):
+            yield {position: batch[schema.names[position]] for position in positions}
+
+    return make_readers(book.source, columns, scan, options, Notes()).numbers
+
+
+def _stored_statuses(cells: pa.RecordBatch, *, price: Floats, value: Floats) -> _StoredStatuses:
+    """Read `status` and `message`. A row that no run can have written, such as a total, counts as invalid."""
+    codes = read_words(_STATUS_WORDS, cells["status"], "status").codes
+    is_unknown = codes == UNKNOWN_WORD
+    is_invalid = is_unknown | ~np.isfinite(price + value)
+    status = np.where(is_invalid, Status.INVALID, codes - _FIRST_STATUS_CODE).astype(np.int8)
+    message = arrow.plain(cells["message"]).cast(pa.string())
+    if is_unknown.any():
+        message = arrow.texts_where(is_unknown, arrow.repeat(_UNKNOWN_STATUS, len(cells)), message)
+    return _StoredStatuses(status, message)
 
 
 def _texts_or_nulls(names: pa.Array | None, size: int) -> pa.Array:

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from hestonbatch._book.schedule_text import DIVIDEND_SCHEDULE, read_schedules, write_schedules
 from hestonbatch._commands.explain.base_currency import ParCurrencies
+from hestonbatch._commands.explain.book_market import BookMarket
 from hestonbatch._commands.explain.columns import NamedColumns, conformed, schema_of
 from hestonbatch._commands.explain.matching import KeyRanges
 from hestonbatch._commands.explain.positions import Positions
@@ -47,6 +48,9 @@ class SpillFormat:
     """The numbers of `Rows` that are kept. They and the form are the same for both books."""
     has_schedules: bool
     """Whether the dates of the dividends are kept too."""
+    has_marks: bool
+    have_currencies: bool
+    """Whether both books have marks, and whether both have currencies."""
     valuation_day: float | None
     """The day of every row, if the run recorded it. Otherwise each row's own is kept."""
 
@@ -64,6 +68,8 @@ class SpillFormat:
             form=form,
             inputs=inputs,
             has_schedules=form.has_spot and DIVIDEND_SCHEDULE in wanted,
+            has_marks=book.has_marks and other.has_marks,
+            have_currencies="currency" in book.inputs & other.inputs,
             valuation_day=book.valuation_day,
         )
 
@@ -73,6 +79,8 @@ class SpillFormat:
         fields += [pa.field(name, pa.float64()) for name in self.inputs]
         if self.has_schedules:
             fields.append(pa.field(DIVIDEND_SCHEDULE, pa.string()))
+        if self.has_marks:
+            fields.append(pa.field("mark", pa.float64()))
         if self.valuation_day is None:
             fields.append(pa.field("valuation_day", pa.float64()))
         return pa.schema(fields)
@@ -82,7 +90,7 @@ class SpillFormat:
         if positions.rows.form is not self.form:
             positions = positions.by_forward_and_discount_factor()
         numbers = {name: _given_or_default(positions.rows, name) for name in self.inputs}
-        numbers |= {"price": positions.price, "value": positions.value}
+        numbers |= {"price": positions.price, "value": positions.value, "mark": positions.mark}
         if self.valuation_day is None:
             numbers["valuation_day"] = positions.valuation_day
 
@@ -113,6 +121,7 @@ class SpillFormat:
             rows=Rows(instruments, numbers, shared_models=True, dividends=dividends),
             price=arrow.to_floats(batch["price"]),
             value=arrow.to_floats(batch["value"]),
+            mark=arrow.to_floats(batch["mark"]) if self.has_marks else np.full(len(batch), np.nan),
             status=_codes(batch["status"], null=NULL_CODE),
             message=batch["message"],
             underlying=batch["underlying"],
@@ -129,12 +138,14 @@ class BookFacts(NamedTuple):
     """The latest of the rows' valuation days, or NaN if none is known."""
     par_currencies: ParCurrencies
     """These are sought only in a book that does not record its base currency."""
+    market: BookMarket
 
     def merged(self, other: "BookFacts") -> "BookFacts":
         return BookFacts(
             rows=self.rows + other.rows,
             valuation_day=float(np.fmax(self.valuation_day, other.valuation_day)),
             par_currencies=self.par_currencies.merged(other.par_currencies),
+            market=self.market.merged(other.market),
         )
 
 
@@ -150,7 +161,7 @@ class Spiller:
 
     def run(self, workers: int, report_rows: Callable[[int], None]) -> BookFacts:
         recorded_day = self.book.valuation_day
-        facts = BookFacts(0, np.nan if recorded_day is None else recorded_day, ParCurrencies())
+        facts = BookFacts(0, np.nan if recorded_day is None else recorded_day, ParCurrencies(), BookMarket.empty())
         with closing(LocalEngine().map(self._spill_chunk, self.book.chunks(), workers=workers)) as results:
             for chunk_facts in results:
                 facts = facts.merged(chunk_facts)
@@ -167,7 +178,12 @@ class Spiller:
         par_currencies = ParCurrencies()
         if "fx_rate" in self.format.inputs and self.book.base_currency is None:
             par_currencies = ParCurrencies.of(positions)
-        return BookFacts(len(positions), float(np.fmax.reduce(positions.valuation_day)), par_currencies)
+        return BookFacts(
+            rows=len(positions),
+            valuation_day=float(np.fmax.reduce(positions.valuation_day)),
+            par_currencies=par_currencies,
+            market=BookMarket.of(positions, by_currency=self.format.have_currencies),
+        )
 
 
 def _given_or_default(rows: Rows, name: str) -> Floats:

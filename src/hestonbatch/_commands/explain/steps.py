@@ -10,7 +10,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from hestonbatch._commands.explain.positions import Positions
+from hestonbatch._commands.explain.cash_flows import CashFlows, Period
+from hestonbatch._commands.explain.positions import Positions, with_fallback
 from hestonbatch._core.arrays import Codes, Floats, Indices, Mask
 from hestonbatch._core.faults import Fault, Faults
 from hestonbatch._declarations.fits import LARGEST_CARRY_GAP
@@ -43,7 +44,8 @@ def _market_steps() -> dict[str, set[str]]:
 MARKET_STEPS = _market_steps()
 """The inputs that each step moves, in the order of the steps. A change in any other input is a trade."""
 STEPS = (*MARKET_STEPS, "pnl_trades", "pnl_expiry", "pnl_fx")
-AMOUNTS = ("value_before", "value_after", "pnl", *STEPS)
+_RESULTS = ("pnl", *STEPS, "cash_flow", "holding_pnl", "marked_pnl")
+AMOUNTS = ("value_before", "value_after", *_RESULTS)
 
 _MOVED_INPUTS = frozenset().union(*MARKET_STEPS.values())
 _SIZE_INPUTS = frozenset({"quantity", "multiplier"})
@@ -69,20 +71,21 @@ class Explained:
     status: Codes
     """Each row's `PnlStatus`."""
     faults: Faults
+    cash_flows: CashFlows
 
 
 @np.errstate(all="ignore")
 def explain_positions(
-    before: Positions, after: Positions, *, is_same_asset: Mask, years_passed: Floats, settings: Settings
+    before: Positions, after: Positions, *, is_same_asset: Mask, period: Period, settings: Settings
 ) -> Explained:
-    """Split the P&L of positions that are joined by key. `years_passed` is NaN where the dates are not known.
+    """Split the P&L of positions that are joined by key.
 
     The amounts are in the base currency if the rows have an `fx_rate`. The faults are those met within the steps.
     """
     value_before = np.where(before.are_absent(), 0.0, before.value)
     value_after = np.where(after.are_absent(), 0.0, after.value)
     held = np.flatnonzero(before.are_live() & after.are_live() & is_same_asset)
-    has_expired = _have_expired(before, after, years_passed)
+    has_expired = _have_expired(before, after, period.years_passed(before))
 
     walk = _MarketWalk(before, after, held, settings)
     steps = {step: walk.take_step(step) for step in MARKET_STEPS}
@@ -100,13 +103,28 @@ def explain_positions(
         amounts = _in_base_currency(amounts, before.rows, after.rows, is_same_asset)
     amounts["pnl"] = amounts["value_after"] - amounts["value_before"]
 
+    cash_flows = period.cash_flows(before, after, has_expired=has_expired, is_same_asset=is_same_asset)
+    amounts["cash_flow"] = cash_flows.amounts
+    # This is pnl − pnl_trades + cash_flow, summed so that a large trade leaves no rounding error behind.
+    amounts["holding_pnl"] = sum((amounts[step] for step in STEPS if step != "pnl_trades"), cash_flows.amounts)
+    amounts["marked_pnl"] = _marked_pnl(before, after, held[walk.is_same_contract])
+
     status = walk.status
     was_inaccurate = before.have_status(Status.INACCURATE) | after.have_status(Status.INACCURATE)
     status[was_inaccurate & (status == PnlStatus.OK)] = PnlStatus.INACCURATE
     status[np.isnan(amounts["value_before"] + amounts["value_after"])] = PnlStatus.UNPRICED
-    for name in ("pnl", *STEPS):
+    for name in _RESULTS:
         amounts[name] = np.where(status == PnlStatus.UNPRICED, np.nan, amounts[name] + 0.0)  # −0 becomes 0
-    return Explained(amounts, status, walk.faults)
+    return Explained(amounts, status, walk.faults, cash_flows)
+
+
+def _marked_pnl(before: Positions, after: Positions, same_contracts: Indices) -> Floats:
+    """Return the earlier size times the change in the mark. In a base currency each mark is at its own day's rate."""
+    earlier = before.mark * before.rows.numbers.get("fx_rate", 1.0)
+    later = after.mark * after.rows.numbers.get("fx_rate", 1.0)
+    marked_pnl = np.full(len(before), np.nan)
+    marked_pnl[same_contracts] = before.rows.value_at(later - earlier)[same_contracts]
+    return marked_pnl
 
 
 def _have_expired(before: Positions, after: Positions, years_passed: Floats) -> Mask:
@@ -134,7 +152,7 @@ def _in_base_currency(
 
 def _exchange_rate(day: Rows, other_day: Rows, is_worthless: Mask) -> Floats:
     """Return a day's rates. A position that it lacks takes the other day's, and a worthless one needs none."""
-    rate = _with_fallback(day.numbers["fx_rate"], other_day.numbers["fx_rate"])
+    rate = with_fallback(day.numbers["fx_rate"], other_day.numbers["fx_rate"])
     return np.where(is_worthless & np.isnan(rate), 1.0, rate)
 
 
@@ -159,13 +177,13 @@ class _MarketWalk:
         terms = self._earlier.numbers.keys() - _MOVED_INPUTS - _NOT_IN_A_PRICE
         is_same_contract = self._earlier.instruments.codes == later.instruments.codes
         is_same_contract &= _are_equal(self._earlier, later, terms)
+        self.is_same_contract = is_same_contract
         self.is_same_position = is_same_contract & _are_equal(self._earlier, later, _SIZE_INPUTS)
 
         self._inputs = {name: values for name, values in self._earlier.numbers.items() if name not in _NOT_IN_A_PRICE}
         # A hedge may have no model on the later day, and then the earlier one stays.
         self._targets = {
-            name: _with_fallback(later.numbers[name], self._inputs[name])
-            for name in _MOVED_INPUTS & self._inputs.keys()
+            name: with_fallback(later.numbers[name], self._inputs[name]) for name in _MOVED_INPUTS & self._inputs.keys()
         }
         self._dividends = self._earlier.dividends
         self._dividends_after = self._plan_dividends(later)
@@ -240,10 +258,6 @@ class _MarketWalk:
             for fault in priced.faults.to_array()[is_faulty]
         ]
         self.faults.add(rows, faults)
-
-
-def _with_fallback(values: Floats, fallback: Floats) -> Floats:
-    return np.where(np.isnan(values), fallback, values)
 
 
 def _are_equal(first: Rows, second: Rows, names: Iterable[str]) -> Mask:

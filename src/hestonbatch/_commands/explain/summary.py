@@ -34,6 +34,14 @@ class Change:
     value_after: float
     pnl: float
     steps: dict[str, float]
+    cash_flow: float
+    settlement: float
+    """The part of `cash_flow` that expiries paid. The rest is dividends."""
+    holding_pnl: float
+    """What the earlier day's positions made: `pnl` without the trades, and with `cash_flow`."""
+    marked_pnl: float | None
+    marked: int
+    """The P&L by the marks, and the number of positions that have one on both days. Without any, the P&L is None."""
     unpriced: int
     left_out_before: float
     left_out_after: float
@@ -49,6 +57,9 @@ class Mover:
     currency: str | None
     pnl: float
     steps: dict[str, float]
+    cash_flow: float
+    settlement: float
+    holding_pnl: float
 
 
 @dataclass(frozen=True)
@@ -82,6 +93,8 @@ class ExplainSummary(Summary):
     totals_by_underlying: list[Change]
     """These two lists have the largest moves first, up to `MOST_LISTED_CHANGES`."""
     largest_moves: list[Mover]
+    largest_holding_moves: list[Mover]
+    """These two are ranked by the size of `pnl`, and by that of `holding_pnl`."""
     messages: list[FaultyPositions]
 
     def attention(self) -> list[str]:
@@ -102,6 +115,17 @@ def waterfall_of(change: Change) -> list[tuple[str, float]]:
     """Return the earlier value, each step and the later value, with their captions."""
     steps = [(CAPTIONS[name], as_shown(value, change)) for name, value in change.steps.items()]
     return [("Before", change.value_before), *steps, ("After", change.value_after)]
+
+
+def holding_steps(change: Change | Mover) -> list[tuple[str, float]]:
+    """Return the parts that add up to `holding_pnl`, with their captions.
+
+    Trades are none of them. An expiry is net of its settlement, and the dividends include those that stock paid.
+    """
+    parts = {step: value for step, value in change.steps.items() if step != "pnl_trades"}
+    parts["pnl_dividend"] += change.cash_flow - change.settlement
+    parts["pnl_expiry"] += change.settlement
+    return [(CAPTIONS[step], value) for step, value in parts.items()]
 
 
 def _describe_left_out(total: Change) -> str:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -27,7 +27,9 @@ MOST_TOTALLED_GROUPS = 100_000  # beyond this the totals would grow with the boo
 LARGE_FX_MOVE = 0.05  # in the rate's logarithm; a major currency seldom moves so far in a day
 _MOST_CURRENCIES_WITH_MOVERS = 100  # in one range, where each costs a pass over the rows
 
-_SUMMED = (*AMOUNTS, "positions", "unpriced", "left_out_before", "left_out_after")
+_SUMMED = (*AMOUNTS, "settlement", "marked", "positions", "unpriced", "left_out_before", "left_out_after")
+
+_Measure = Literal["pnl", "holding_pnl"]
 
 
 class FaultyPosition(NamedTuple):
@@ -93,6 +95,7 @@ class PnlTotals:
     large_fx_moves: int = 0
     """The number of positions whose exchange rate moved by more than `LARGE_FX_MOVE`."""
     movers: list[Mover] = field(default_factory=list)
+    holding_movers: list[Mover] = field(default_factory=list)
     faults: FaultTally[FaultyPosition] = field(default_factory=FaultTally)
     builds: set[str] = field(default_factory=set)
 
@@ -114,7 +117,8 @@ class PnlTotals:
             new=Unmatched.of(rows.before.are_absent(), rows),
             gone=Unmatched.of(rows.after.are_absent(), rows),
             large_fx_moves=_count_large_fx_moves(rows.before, rows.after),
-            movers=_movers(rows, currencies),
+            movers=_movers(rows, currencies, "pnl"),
+            holding_movers=_movers(rows, currencies, "holding_pnl"),
             faults=FaultTally.of(rows.explained.faults, rows.examples),
             builds={kernel_build()},
         )
@@ -132,7 +136,8 @@ class PnlTotals:
         self.new = self.new.merged(later.new)
         self.gone = self.gone.merged(later.gone)
         self.large_fx_moves += later.large_fx_moves
-        self.movers = _largest_of_each_currency([*self.movers, *later.movers])
+        self.movers = _largest_of_each_currency([*self.movers, *later.movers], "pnl")
+        self.holding_movers = _largest_of_each_currency([*self.holding_movers, *later.holding_movers], "holding_pnl")
         self.faults.merge(later.faults)
         self.builds |= later.builds
 
@@ -149,8 +154,12 @@ class PnlTotals:
             self.by_group = currencies.merged(self.by_group)
             for index in currency_fields:
                 self.by_group = _merged_spellings_of_field(self.by_group, index)
-        relabelled = [replace(mover, currency=currencies.label(mover.currency)) for mover in self.movers]
-        self.movers = _largest_of_each_currency(relabelled)
+
+        def relabelled(movers: list[Mover]) -> list[Mover]:
+            return [replace(mover, currency=currencies.label(mover.currency)) for mover in movers]
+
+        self.movers = _largest_of_each_currency(relabelled(self.movers), "pnl")
+        self.holding_movers = _largest_of_each_currency(relabelled(self.holding_movers), "holding_pnl")
 
     def messages(self) -> list[FaultyPositions]:
         """Return the commonest kinds of fault."""
@@ -184,6 +193,11 @@ def _change(key: Key, sums: list[float], names: Sequence[str]) -> Change:
         value_after=total["value_after"],
         pnl=total["pnl"],
         steps={step: total[step] for step in STEPS},
+        cash_flow=total["cash_flow"],
+        settlement=total["settlement"],
+        holding_pnl=total["holding_pnl"],
+        marked_pnl=total["marked_pnl"] if total["marked"] else None,
+        marked=int(total["marked"]),
         unpriced=int(total["unpriced"]),
         left_out_before=total["left_out_before"],
         left_out_after=total["left_out_after"],
@@ -194,6 +208,10 @@ def _summands(explained: Explained) -> Floats:
     """Return what each row adds to each of `_SUMMED`. An unpriced row adds its known values to those left out."""
     is_unpriced = explained.status == PnlStatus.UNPRICED
     summands = {name: np.where(is_unpriced, 0.0, values) for name, values in explained.amounts.items()}
+    is_marked = ~np.isnan(explained.amounts["marked_pnl"])
+    summands["marked_pnl"] = np.where(is_marked, summands["marked_pnl"], 0.0)
+    summands["marked"] = is_marked
+    summands["settlement"] = np.where(explained.cash_flows.is_settlement, summands["cash_flow"], 0.0)
     summands["positions"] = np.ones(len(is_unpriced))
     summands["unpriced"] = is_unpriced
     summands["left_out_before"] = np.where(is_unpriced, np.nan_to_num(explained.amounts["value_before"]), 0.0)
@@ -232,9 +250,9 @@ def _count_large_fx_moves(before: Positions, after: Positions) -> int:
     return int(np.count_nonzero(abs(moves) > LARGE_FX_MOVE))
 
 
-def _movers(rows: ExplainedRange, currencies: Groups) -> list[Mover]:
+def _movers(rows: ExplainedRange, currencies: Groups, measure: _Measure) -> list[Mover]:
     amounts = rows.explained.amounts
-    sizes = abs(amounts["pnl"])
+    sizes = abs(amounts[measure])
     has_moved = sizes > 0  # which is not so of an unpriced row's NaN
     movers = []
     for index, (currency,) in enumerate(currencies.keys[:_MOST_CURRENCIES_WITH_MOVERS]):
@@ -246,6 +264,9 @@ def _movers(rows: ExplainedRange, currencies: Groups) -> list[Mover]:
                 currency=_text(currency),
                 pnl=float(amounts["pnl"][row]),
                 steps={step: float(amounts[step][row]) for step in STEPS},
+                cash_flow=float(amounts["cash_flow"][row]),
+                settlement=float(amounts["cash_flow"][row]) if rows.explained.cash_flows.is_settlement[row] else 0.0,
+                holding_pnl=float(amounts["holding_pnl"][row]),
             )
             movers.append(mover)
     return movers
@@ -259,10 +280,10 @@ def _largest_rows(sizes: Floats, rows: Indices) -> Indices:
     return rows[np.argsort(-sizes[rows], kind="stable")[:MOST_MOVERS]]
 
 
-def _largest_of_each_currency(movers: Iterable[Mover]) -> list[Mover]:
+def _largest_of_each_currency(movers: Iterable[Mover], measure: _Measure) -> list[Mover]:
     kept = []
     counts: Counter[str | None] = Counter()
-    for mover in sorted(movers, key=lambda mover: -abs(mover.pnl)):
+    for mover in sorted(movers, key=lambda mover: -abs(getattr(mover, measure))):
         counts[mover.currency] += 1
         if counts[mover.currency] <= MOST_MOVERS:
             kept.append(mover)

@@ -1,12 +1,14 @@
 """The work on one range of keys, wherever it runs: join the books, explain each position, and total the results."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from hestonbatch._commands.explain.book_market import currency_codes
+from hestonbatch._commands.explain.cash_flows import Period
 from hestonbatch._commands.explain.columns import NamedColumns, label_of
 from hestonbatch._commands.explain.matching import MatchedDays, join_on_key, refuse_repeats
 from hestonbatch._commands.explain.output import OutputLayout
@@ -15,7 +17,6 @@ from hestonbatch._commands.explain.spilling import SpillFormat
 from hestonbatch._commands.explain.steps import AMOUNTS, Explained, PnlStatus, explain_positions
 from hestonbatch._commands.explain.totals import ExplainedRange, PnlTotals
 from hestonbatch._core.arrays import Mask
-from hestonbatch._core.currency import Currency
 from hestonbatch._core.faults import Fault, Faults, Reason
 from hestonbatch._pricing.names import Status
 from hestonbatch._pricing.rows import Rows
@@ -46,10 +47,7 @@ class ExplainRange:
     format_after: SpillFormat
     columns: NamedColumns
     layout: OutputLayout
-    later_day: float
-    """The later book's valuation day, in days since 1970, or NaN if it is not known."""
-    year_basis: int
-    """The days in a year of the earlier book's maturities."""
+    period: Period
     in_base_currency: bool
     base_currency: str | None
     settings: Settings
@@ -81,7 +79,7 @@ class ExplainRange:
             before,
             after,
             is_same_asset=~(has_other_underlying | has_other_currency),
-            years_passed=(self.later_day - before.valuation_day) / self.year_basis,
+            period=self.period,
             settings=self.settings,
         )
 
@@ -90,7 +88,7 @@ class ExplainRange:
         _add_stored_faults(faults, "before", before, stepped)
         _add_stored_faults(faults, "after", after, stepped)
         faults.extend(stepped.faults)
-        explained = Explained(stepped.amounts, stepped.status, faults)
+        explained = replace(stepped, faults=faults)
         if not self.in_base_currency:
             _leave_out_changed_currencies(explained, has_other_currency)
         faults.add_where(explained.status != PnlStatus.OK, _NO_EXCHANGE_RATE)  # the only cause that is left
@@ -101,6 +99,10 @@ class ExplainRange:
         labels = [*map(label_of, self.columns.distinct), "underlying", "currency"]
         gone = arrow.from_mask(is_gone)
         descriptions = {label: pc.if_else(gone, joined.before[label], joined.after[label]) for label in labels}
+        # A book may lack these. Amounts in different currencies would then be totalled together.
+        currency_groups = [column for column in self.columns.by if column.name in self.columns.currency_groups]
+        for label in ("underlying", "currency", *map(label_of, currency_groups)):
+            descriptions[label] = pc.coalesce(descriptions[label], joined.before[label])
         descriptions["base_currency"] = arrow.plain(arrow.repeat(self.base_currency, len(is_gone)))
         return descriptions
 
@@ -149,9 +151,4 @@ def _currencies_differ(first: pa.Array, second: pa.Array) -> Mask:
     differ = arrow.to_mask(pc.not_equal(first, second))
     if not differ.any():
         return differ
-    return arrow.to_mask(pc.not_equal(_currency_codes(first), _currency_codes(second)))
-
-
-def _currency_codes(column: pa.Array) -> pa.Array:
-    spelling_of_row, spellings = arrow.distinct_texts(column)
-    return arrow.take(arrow.from_texts(Currency.of(spelling).code for spelling in spellings), spelling_of_row)
+    return arrow.to_mask(pc.not_equal(currency_codes(first), currency_codes(second)))
