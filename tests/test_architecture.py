@@ -14,6 +14,7 @@ PACKAGE = ROOT / "src" / "hestonbatch"
 LAYERS = (
     "_cli",
     "_library",
+    "_night",
     "_commands",
     "_job",
     "_book",

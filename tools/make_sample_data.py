@@ -8,7 +8,7 @@ market.csv         spots, rate and dividend curves and model parameters for posi
 ladder.csv         scenarios: a grid of spot and volatility shocks, the same for every underlying
 daily_moves.csv    scenarios: 250 days of correlated, fat-tailed moves in each underlying
 desk/              market data in several files
-nights/            two days of quotes and positions
+nights/            a week of quotes and positions, with the config file of a night
 chain/             a raw chain of American options, with dividends and positions
 """
 
@@ -45,6 +45,18 @@ TRADING_DAYS = 252
 MARKET_LOADING = 0.8
 DEGREES_OF_FREEDOM = 5
 DAILY_RATE_MOVE = 0.0005
+NIGHT_CONFIG = """\
+# The settings of a night on this folder's synthetic data. Paths are relative to this file.
+base_currency = "USD"
+key = "trade_id"
+by = "desk"
+
+[nightly]
+positions = "{day}/positions.csv"
+quotes = "{day}/quotes.csv"
+market = "{day}/fx.csv"
+scenarios = "scenarios.csv"
+"""
 
 
 class Underlying(NamedTuple):
@@ -247,9 +259,9 @@ def write_csv(path: Path, rows: list[dict]) -> None:
 
 
 def write_nights(folder: Path) -> None:
-    """Two days of raw quotes and positions. The markets move, and positions come, go, change and expire."""
+    """A week of raw quotes and positions. The markets move, and positions come, go, change and expire."""
     book, random = trades(320), np.random.default_rng([SEED, 2])
-    for back in (1, 0):
+    for back in (1, 0, 2, 3, 4):
         day = VALUATION_DATE - timedelta(back)
         (folder / str(day)).mkdir(parents=True, exist_ok=True)
         rows = [
@@ -257,18 +269,20 @@ def write_nights(folder: Path) -> None:
             | {"underlying": trade["underlying"].name}
             | {name: trade[name] for name in ("option_type", "strike", "expiry", "quantity")}
             | {name: getattr(trade["underlying"], name) for name in ("multiplier", "currency")}
-            for trade in (book[:310] if back else book[5:])
+            for trade in (book[: 312 - 2 * back] if back else book[5:])
         ]
         for row in rows:
             row["quantity"] *= 2 if not back and row["trade_id"].endswith("77") else 1
             row["expiry"] = VALUATION_DATE - timedelta(1) if row["trade_id"].endswith("50") else row["expiry"]
         write_csv(folder / str(day) / "positions.csv", rows)
         write_csv(
-            folder / str(day) / "quotes.csv", [row for each in UNDERLYINGS for row in chain(each, day, back, random)]
+            folder / str(day) / "quotes.csv",
+            [row for each in UNDERLYINGS for row in chain(each, day, min(back, 1), random)],
         )
-        rates = {"EUR": (1.08, 1.0765), "JPY": (0.0065, 0.00652)}
+        rates = {"EUR": (1.08, 1.0765, 1.0781, 1.0742, 1.075), "JPY": (0.0065, 0.00652, 0.00655, 0.00653, 0.00649)}
         write_csv(folder / str(day) / "fx.csv", [{"currency": name, "fx_rate": x[back]} for name, x in rates.items()])
     shutil.copyfile(folder.parent / "desk" / "returns.csv", folder / "scenarios.csv")
+    (folder / "night.toml").write_text(NIGHT_CONFIG, encoding="utf-8")
 
 
 def chain(underlying: Underlying, day: date, back: int, random: np.random.Generator) -> Iterator[dict]:

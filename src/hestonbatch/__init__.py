@@ -16,9 +16,11 @@ if _TYPE_CHECKING:  # "as" tells type checkers that each is exported
     from hestonbatch._library.calibrate import calibrate as calibrate
     from hestonbatch._library.compare import compare as compare
     from hestonbatch._library.explain import explain as explain
+    from hestonbatch._library.nightly import nightly as nightly
     from hestonbatch._library.price import price as price
     from hestonbatch._library.run import run as run
     from hestonbatch._library.stress import stress as stress
+    from hestonbatch._night.summary import NightlySummary as NightlySummary
     from hestonbatch._pricing.arrays import PricedArrays as PricedArrays, price_arrays as price_arrays
     from hestonbatch._pricing.functions import (
         Probabilities as Probabilities,
@@ -42,6 +44,8 @@ _EXPORTS = {
     "_library.run": "run",
     "_commands.run.summary": "RunSummary",
     "_library.stress": "stress",
+    "_library.nightly": "nightly",
+    "_night.summary": "NightlySummary",
     "_pricing.arrays": "PricedArrays price_arrays",
     "_pricing.functions": "Probabilities characteristic_function probabilities",
     "_pricing.methods": "AndersenPiterbarg Contour Cos ExpFitted Heston1993",

@@ -13,8 +13,8 @@ ATTACK = "</title></svg><img src=x onerror=alert(1)><script>alert(1)</script>\"'
 
 # Loads the report, untouched, in a frame of each width, and describes what the browser made of it.
 INSPECTOR = """<!doctype html><body><pre id="found"></pre>
-<iframe src="report.html" width="1200" height="900"></iframe>
-<iframe src="report.html" width="390" height="900"></iframe>
+<iframe src="report.html" width="1280" height="900"></iframe>
+<iframe src="report.html" width="400" height="900"></iframe>
 <script>
 const TRANSPARENT = "rgba(0, 0, 0, 0)";
 onload = () => { found.textContent = JSON.stringify([...document.querySelectorAll("iframe")].map(frame => {
@@ -32,6 +32,7 @@ onload = () => { found.textContent = JSON.stringify([...document.querySelectorAl
     section_text: Object.fromEntries(all("section").map(section => [section.id, section.innerText])),
     sections: all("section").map(section => section.id),
     charts: all("svg").map(chart => chart.getBoundingClientRect().height),
+    hidden: all(".scroll").filter(box => box.scrollWidth > box.clientWidth + 1).map(box => box.innerText.slice(0, 60)),
     cut: all("svg rect, svg text").filter(m => !inside(m.getBoundingClientRect(),
                                                        m.ownerSVGElement.getBoundingClientRect())).length,
   };

@@ -87,6 +87,7 @@ class Binder:
         """Raise InputError for a `--column` that names no column of this table or of the market data."""
         for ours, theirs in self.options.columns.items():
             is_elsewhere = self.options.is_for_another_table(ours) or (self.market and self.market.maps(ours))
+            is_elsewhere = is_elsewhere or not self.options.must_fit_a_file
             if ours in self.headers.mapped or (is_elsewhere and ours not in self.options.own.values.get("columns", ())):
                 continue
             message = f"{self.source.name}: there is no column {theirs!r} to read as {ours}. "

@@ -99,7 +99,7 @@ def _refuse_underived(binder: Binder) -> None:
     if binder.market:
         outcomes.add(binder.market.notes.statements)
     for name in binder.notes.statements.underived:
-        if name not in outcomes.derived and name not in _MAY_BE_FOR_SCENARIOS:
+        if name not in outcomes.derived and name not in _MAY_BE_FOR_SCENARIOS and binder.options.must_fit_a_file:
             raise InputError(outcomes.why_underived(name))
 
 

@@ -63,7 +63,10 @@ def _add_flag(group: argparse._ActionsContainer, option: Option[Any, Any], *, ha
         words += f" (default: {option.default})"
     words = argparse.SUPPRESS if option.hidden else words.replace("%", "%%")
     if not option.flags[0].startswith("-"):
-        argument = group.add_argument(option.name, metavar=option.flags[0], help=words, default=argparse.SUPPRESS)
+        count = option.values.argparse.get("nargs")
+        argument = group.add_argument(
+            option.name, metavar=option.flags[0], nargs=count, help=words, default=argparse.SUPPRESS
+        )
         argument.required = not has_config
         return
     group.add_argument(

@@ -25,9 +25,9 @@ FAILED = 1
 
 _EXIT_CODES = """exit codes:
   0  finished, and nothing needs attention
-  1  failed; nothing written, and an earlier output is untouched
+  1  failed; {failure}
   2  wrong usage
-  3  finished and written, but {}"""
+  3  finished and written, but {attention}"""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -37,7 +37,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit as exit:  # argparse's way out
         return int(exit.code or 0)
     except KeyboardInterrupt:
-        _fail("stopped by a signal; nothing was written")
+        is_a_night = list(sys.argv[1:] if argv is None else argv)[:1] == ["nightly"]
+        _fail(f"stopped by a signal; {'run the night again' if is_a_night else 'nothing was written'}")
         os._exit(FAILED)  # an orderly exit would wait for the chunks that threads are still pricing
     except StoppedByDoubtsError as error:
         say(f"hestonbatch: error: {error}", error=True)  # with a line for each doubt
@@ -57,7 +58,7 @@ def _dispatch(argv: Sequence[str] | None) -> int:
         name, options, is_verbose = _parse(list(sys.argv[1:] if argv is None else argv))
     level = logging.INFO if is_verbose else logging.WARNING
     with _logging_to_stderr(level), redirect_stdout(sys.stderr):  # Ray prints its notices, such as a worker's death
-        summary = import_module(f"hestonbatch._commands.{name}.job").execute(options)
+        summary = import_module(f"hestonbatch.{COMMANDS[name].package.format(name=name)}.job").execute(options)
     blocks = import_module(f"hestonbatch._cli.{name}").blocks(summary)
     say("\n\n".join("\n".join(map(printable, lines)) for lines in blocks if lines))
     return int(summary.exit_code)
@@ -107,7 +108,7 @@ def _make_parsers(words: list[str]) -> tuple[Parser, dict[str, Parser]]:
     )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command", required=True)
     for name, command in COMMANDS.items():
-        epilog = _EXIT_CODES.format(command.attention)
+        epilog = _EXIT_CODES.format(attention=command.attention, failure=command.failure)
         own = commands.add_parser(name, help=command.help, description=command.options.__doc__, epilog=epilog)
         own.add_options(command.options, words)
         own.add_argument("-v", "--verbose", action="store_true", help="log each step to standard error")

@@ -68,12 +68,14 @@ class Values:
     """For an input file: whether the command works on its rows."""
     writes: Output | None = None
     """For an output file: which it is."""
+    is_a_folder: bool = False
+    """For a folder in which a command finds files, or puts them."""
     adds_up: bool = False
     """For a list: whether a particular one, such as a flag's, adds to a general one instead of replacing it."""
 
     @property
     def is_a_path(self) -> bool:
-        return bool(self.reads or self.writes)
+        return bool(self.reads or self.writes or self.is_a_folder)
 
 
 class Option(Generic[Given, Value]):
@@ -157,11 +159,11 @@ class Options:
     @classmethod
     @cache
     def declared(cls) -> dict[str, Option[Any, Any]]:
-        """Return a class's own options, and then those of each group that it takes."""
+        """Return a class's own options, and then those of each group that it takes and has not replaced by None."""
         found: dict[str, Option[Any, Any]] = {}
         for owner in cls.__mro__:
             found |= {name: x for name, x in vars(owner).items() if isinstance(x, Option) and name not in found}
-        return found
+        return {name: option for name, option in found.items() if getattr(cls, name) is not None}
 
     @classmethod
     @cache
@@ -277,6 +279,13 @@ class Options:
     def __getstate__(self) -> dict[str, Any]:
         # A frame has been read before options travel to a worker.
         return vars(self) | {name: as_json(vars(self)[name]) for name, x in self.declared().items() if x.values.reads}
+
+
+def borrowed(owner: type[Options], name: str, help: str | None = None) -> Any:
+    """Declare an option as another command has, but never as a required one."""
+    option = owner.declared()[name]
+    default = None if option.default is REQUIRED else option.default
+    return Option(option.values, help or option.help, default=default, recorded=option.recorded, reach=option.reach)
 
 
 def nearest_or_all(key: str, known: Collection[str]) -> str:

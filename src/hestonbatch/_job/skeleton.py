@@ -100,7 +100,7 @@ class Job:
         self.folder = stack.enter_context(_folder_at(self._locations[RESULT])) if as_folder else None
         files = [output for output in self._locations if output != RESULT or not as_folder]
         files.sort(key=_publishing_order)
-        self._files = {output: stack.enter_context(_file_at(self._locations[output])) for output in files}
+        self._files = {output: stack.enter_context(file_at(self._locations[output])) for output in files}
 
     def writes(self, output: Output) -> bool:
         """Say whether one of the job's files is wanted."""
@@ -267,7 +267,7 @@ def _publishing_order(output: Output) -> int:
     return {RESULT: 0, SUMMARY: 2}.get(output, 1)
 
 
-def _file_at(location: Location) -> OutputFile:
+def file_at(location: Location) -> OutputFile:
     return UploadedFile(location) if isinstance(location, Address) else StagedFile(location)
 
 

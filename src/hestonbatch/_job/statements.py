@@ -12,14 +12,14 @@ from hestonbatch._tables.options import TableOptions
 def judge_statements(options: TableOptions, notes: Notes) -> None:
     """Note each option that has had no effect. Raises InputError for an expression that no table could use."""
     outcomes = notes.statements
-    for name in options.derived:
+    for name in options.derived if options.must_fit_a_file else ():
         if name in outcomes.derived:
             continue
         if name in outcomes.underived:
             raise InputError(outcomes.why_underived(name))
         notes.warnings.append(f"--derive {name} has no effect, since no file of this job takes {name}")
 
-    for name in options.ignore:
+    for name in options.ignore if options.must_fit_a_file else ():
         if name in outcomes.ignored:
             continue
         evidence = f"--ignore {shell_word(name)} has no effect, since no file has such a column"

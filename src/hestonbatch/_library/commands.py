@@ -9,10 +9,11 @@ from hestonbatch._commands.price.options import PriceOptions
 from hestonbatch._commands.run.options import RunOptions
 from hestonbatch._commands.stress.options import StressOptions
 from hestonbatch._declarations.option import Options
+from hestonbatch._night.options import NightlyOptions
 
 
 class Command(NamedTuple):
-    """A command's work is `execute` in _commands/NAME/job.py, and its text is `blocks` in _cli/NAME.py.
+    """A command's work is `execute` in its job.py, and its text is `blocks` in _cli/NAME.py.
 
     Both are imported only when it runs, so that --help does not wait for numpy and Arrow.
     """
@@ -20,6 +21,9 @@ class Command(NamedTuple):
     options: type[Options]
     help: str
     attention: str = "some rows are invalid or inaccurate"
+    failure: str = "nothing written, and an earlier output is untouched"
+    package: str = "_commands.{name}"
+    """Where its job.py is."""
 
 
 COMMANDS = {
@@ -30,6 +34,13 @@ COMMANDS = {
     ),
     "stress": Command(StressOptions, "reprice a book under scenarios"),
     "explain": Command(ExplainOptions, "say why a book's value moved", "some positions are unpriced or inaccurate"),
+    "nightly": Command(
+        NightlyOptions,
+        "do a whole night's work, and write a page for the morning",
+        attention="the page names something that needs a person",
+        failure="a step could not be done, and the night is not recorded",
+        package="_night",
+    ),
 }
 
 OPTIONS_BY_CALL: dict[str, type[Options]] = {name: command.options for name, command in COMMANDS.items()}

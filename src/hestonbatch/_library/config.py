@@ -12,6 +12,7 @@ from hestonbatch._declarations.own_options import PATH_KEY
 from hestonbatch._declarations.paths import GivenPath, without_secrets
 from hestonbatch._errors import InputError
 from hestonbatch._library.commands import OPTIONS_BY_CALL
+from hestonbatch._night.options import LoadedConfig, NightlyOptions
 
 _LARGEST = 1 << 20  # bytes
 _NOT_IN_A_FILE = ("config", "filesystem")
@@ -28,7 +29,12 @@ def with_config(call: str, given: Mapping[str, Any]) -> dict[str, Any]:
     settings = config.settings_of(call)
     if "where" in stated:
         _warn_of_lost_conditions(path, settings.get("where", ()), stated["where"])
-    return {**given, **OPTIONS_BY_CALL[call].combined(settings, stated)}
+    keywords = {**given, **OPTIONS_BY_CALL[call].combined(settings, stated)}
+    if call == "nightly":
+        sections = {name: config.section_of(name) for name in OPTIONS_BY_CALL}
+        overriding = NightlyOptions.combined(sections[call], stated)
+        keywords["config"] = LoadedConfig(path.whole).holding(sections, overriding)
+    return keywords
 
 
 def _warn_of_lost_conditions(path: str, in_the_file: str | Sequence[str], given: object) -> None:
@@ -57,6 +63,10 @@ class ConfigFile:
         shared = {key: value for key, value in self._top.items() if key in declared}
         settings = options.combined(shared, self._sections[call])
         return {key: self._placed(declared[key], value) for key, value in settings.items()}
+
+    def section_of(self, call: str) -> dict[str, Any]:
+        declared = _settable(OPTIONS_BY_CALL[call])
+        return {key: self._placed(declared[key], value) for key, value in self._sections[call].items()}
 
     def _check_top(self) -> None:
         for key, value in self._top.items():

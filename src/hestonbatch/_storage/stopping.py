@@ -58,6 +58,13 @@ def too_late_to_stop() -> None:
         stopper.armed = False
 
 
+def stoppable_again() -> None:
+    """Between two jobs of one program: stop now for a signal that came too late for the first, and heed any other."""
+    raise_if_stopped()
+    for stopper in _stoppers():
+        stopper.armed = True
+
+
 def raise_if_stopped() -> None:
     """Raise again for a signal whose exception was lost, as one raised in a finalizer is."""
     if any(stopper.received for stopper in _stoppers()):

@@ -3,7 +3,7 @@
 import codecs
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 from hestonbatch._declarations.option import Option, Options, Reach, Values
 from hestonbatch._declarations.option_values import COLUMN_NAMES, expression_text, number_in, one_of, whole
@@ -88,6 +88,8 @@ class TextOptions(Options):
 
 class TableOptions(TextOptions):
     heading = "saying what a file means"
+    must_fit_a_file: ClassVar[bool] = True
+    """It is false where a job shares its options with another job, whose files they may be meant for."""
 
     table: Option[int | None, int | None] = Option(
         replace(whole(1), from_flag=_one_table, argparse={"action": "append", "metavar": "N"}),

@@ -15,7 +15,7 @@ from hestonbatch._commands.run.mark_wording import (
 )
 from hestonbatch._commands.run.summary import GREEK_UNITS, RunSummary, Total
 from hestonbatch._commands.run.totals import SUM_COLUMNS, MaturityKey, RunTotals
-from hestonbatch._job.report.charts import Chart, bar_chart, histogram
+from hestonbatch._job.report.charts import Chart, bar_chart, histogram, largest
 from hestonbatch._job.report.render import render_page
 from hestonbatch._job.wording import NOT_GIVEN, row_address
 from hestonbatch._pricing.names import BRANCH_LABELS
@@ -146,14 +146,8 @@ def _priced_underlyings(summary: RunSummary, currency: str | None) -> list[Total
 
 
 def _largest_underlyings(totals: list[Total], measure: str) -> list[tuple[str, float]]:
-    """Rank the underlyings by the size of a measure. If there are too many, the last bar adds up the rest."""
     values = [(total.underlying or NOT_GIVEN, getattr(total, measure)) for total in totals]
-    ranked = sorted(values, key=lambda named: -abs(named[1]))
-    if len(ranked) <= _CHARTED_UNDERLYINGS:
-        return ranked
-    shown = ranked[: _CHARTED_UNDERLYINGS - 1]
-    others = ranked[len(shown) :]
-    return [*shown, (f"{len(others):,} others", sum(value for _, value in others))]
+    return largest(values, _CHARTED_UNDERLYINGS)
 
 
 def _term_structure(by_maturity: _SumsByKey, currency: str | None, measure: str) -> list[tuple[str, float]]:

@@ -12,7 +12,7 @@ from typing import Literal, Self
 
 from hestonbatch._job.report.text import shortened
 
-_WIDTH = 480
+WIDTH = 480
 _LEAST_BAR = 1  # so that a value that is not zero can be seen
 
 # Charts with a row for each value: its name on the left, its bar, and its figure on the right.
@@ -23,7 +23,7 @@ _BASELINE = 15  # of a row's text, below the row's top
 _NAMES_WIDTH = 120
 _STEP_NAMES_WIDTH = 96  # a waterfall's names are our own, and short
 _FIGURES_WIDTH = 64
-_BARS_WIDTH = _WIDTH - _NAMES_WIDTH - _FIGURES_WIDTH
+_BARS_WIDTH = WIDTH - _NAMES_WIDTH - _FIGURES_WIDTH
 _LONGEST_NAME = 14  # characters, which may all be wide capitals
 _LONGEST_OWN_NAME = 18  # our own labels are in small letters
 
@@ -97,7 +97,7 @@ class Chart:
     caption: str
     height: int
     marks: Sequence[Marks]
-    width: int = _WIDTH
+    width: int = WIDTH
     description: str | None = None
     """What a screen reader says, if the caption alone is not enough."""
 
@@ -117,6 +117,16 @@ def round_step(least: float) -> float:
     """Find the smallest of 1, 2, 5, 10, … times a power of ten that is at least `least`."""
     decade = 10.0 ** math.floor(math.log10(least))
     return next(step * decade for step in (1, 2, 5, 10, 20) if step * decade >= least)
+
+
+def largest(values: Sequence[tuple[str, float]], most: int, *, beyond: float = 0.0) -> list[tuple[str, float]]:
+    """Rank named values by their size. If there are too many, the last adds up the rest, and whatever is `beyond`."""
+    ranked = sorted(values, key=lambda named: -abs(named[1]))
+    if len(ranked) <= most:
+        return ranked
+    others = ranked[most - 1 :]
+    name = "all others" if beyond else f"{len(others):,} others"
+    return [*ranked[: most - 1], (name, sum(value for _, value in others) + beyond)]
 
 
 def bar_chart(caption: str, values: Sequence[tuple[str, float]], *, has_our_names: bool = False) -> Chart:
@@ -189,17 +199,17 @@ def _row_bar(top: int, left: float, length: float, value: float) -> Bar:
 
 
 def _row_labels(top: int, name: str, figure: str) -> list[Label]:
-    return [Label(name, 0, top + _BASELINE, "start"), Label(figure, _WIDTH, top + _BASELINE, "end")]
+    return [Label(name, 0, top + _BASELINE, "start"), Label(figure, WIDTH, top + _BASELINE, "end")]
 
 
 def histogram(caption: str, counts: Sequence[tuple[str, int]], adverse: Collection[int] = ()) -> Chart:
     """Draw named columns of counts, in the order given. Those at the indices `adverse` take the colour of losses."""
-    spacing = _WIDTH / max(len(counts), 1)
+    spacing = WIDTH / max(len(counts), 1)
     width = min(_COLUMN_SHARE * spacing, _WIDEST_COLUMN)
     columns_per_name = math.ceil(_SPACE_FOR_A_NAME / spacing)  # names are thinned out rather than overlap
     shares = _shares([count for _, count in counts])
 
-    marks = [Marks(strokes=[Stroke("axis", [_horizontal(_COLUMNS_BASE, 0, _WIDTH)])])]
+    marks = [Marks(strokes=[Stroke("axis", [horizontal(_COLUMNS_BASE, 0, WIDTH)])])]
     for index, (name, count) in enumerate(counts):
         middle = (index + 0.5) * spacing
         height = _visible_length(shares[index] * _TALLEST_COLUMN, count)
@@ -215,11 +225,11 @@ def histogram(caption: str, counts: Sequence[tuple[str, int]], adverse: Collecti
 
 
 def _centred(text: str, x: float, y: float, *, inset: int) -> Label:
-    return Label(text, min(max(x, inset), _WIDTH - inset), y, "middle")
+    return Label(text, min(max(x, inset), WIDTH - inset), y, "middle")
 
 
 @dataclass(frozen=True)
-class _Axis:
+class Axis:
     """Maps the values from `low` to `high` onto the coordinates from `start` to `end`."""
 
     low: float
@@ -265,8 +275,8 @@ def smile_chart(
 
     `marked` is the model with its spreads. A volatility that is NaN is left out.
     """
-    x = _Axis.around([*strikes, forward], start=_PLOT_LEFT, end=_SMILE_WIDTH)
-    y = _Axis.around([*market, *model], start=_PLOT_BASE, end=0)
+    x = Axis.around([*strikes, forward], start=_PLOT_LEFT, end=_SMILE_WIDTH)
+    y = Axis.around([*market, *model], start=_PLOT_BASE, end=0)
 
     def points(vols: Sequence[float]) -> list[str]:
         pairs = zip(strikes, vols, strict=True)
@@ -291,12 +301,12 @@ def smile_chart(
     )
 
 
-def _axes(x: _Axis, y: _Axis) -> Marks:
-    rules = [_horizontal(y.at(tick), x.start, x.end) for tick in y.ticks()]
+def _axes(x: Axis, y: Axis) -> Marks:
+    rules = [horizontal(y.at(tick), x.start, x.end) for tick in y.ticks()]
     y_labels = [Label(f"{tick:.4g}", _TICK_LABELS_END, y.at(tick) + _HALF_A_DIGIT, "end") for tick in y.ticks()]
     x_labels = [Label(f"{tick:.6g}", x.at(tick), _PLOT_BASE + _BELOW_THE_AXIS, "middle") for tick in x.ticks()]
     return Marks(
-        strokes=[Stroke("rule", rules), Stroke("axis", [_horizontal(_PLOT_BASE, x.start, x.end)])],
+        strokes=[Stroke("rule", rules), Stroke("axis", [horizontal(_PLOT_BASE, x.start, x.end)])],
         labels=[*y_labels, *x_labels],
     )
 
@@ -312,7 +322,7 @@ def _vertical(x: float, top: float, bottom: float) -> str:
     return f"M{x:.1f} {top:.1f}V{bottom:.1f}"
 
 
-def _horizontal(y: float, left: float, right: float) -> str:
+def horizontal(y: float, left: float, right: float) -> str:
     return f"M{left:.1f} {y:.1f}H{right:.1f}"
 
 

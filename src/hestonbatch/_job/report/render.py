@@ -5,6 +5,7 @@ from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 from hestonbatch._job.report.charts import compact
+from hestonbatch._job.report.tables import with_labelled_cells
 from hestonbatch._job.report.text import as_shown
 from hestonbatch._job.summary import Summary
 from hestonbatch._job.wording import NOT_GIVEN, amount, counted, describe_inputs, group_name
@@ -15,8 +16,8 @@ if TYPE_CHECKING:
 
 def render_page(command: str, summary: Summary, **values: Any) -> str:
     """Fill the command's template with its summary, with what the frame shows of every job, and with `values`."""
-    template = _environment().get_template(f"_commands/{command}/page.html")
-    return template.render(
+    return render_template(
+        f"_commands/{command}/page.html",
         summary=summary,
         source_name=PurePath(summary.source).name or summary.source,
         started=summary.timings.started.removesuffix("+00:00").replace("T", " "),
@@ -24,6 +25,10 @@ def render_page(command: str, summary: Summary, **values: Any) -> str:
         options_given=_options_given(summary),
         **values,
     )
+
+
+def render_template(name: str, **values: Any) -> str:
+    return with_labelled_cells(_environment().get_template(name).render(**values))
 
 
 @cache
@@ -45,9 +50,15 @@ def _environment() -> "Environment":
         compact=compact,
         counted=counted,
         group_name=group_name,
+        headline=_headline,
         thousands="{:,}".format,
     )
     return environment
+
+
+def _headline(number: float) -> str:
+    """Write a large sum without its cents."""
+    return f"{number:,.0f}" if 1e4 <= abs(number) < 1e15 else amount(number)
 
 
 def _options_given(summary: Summary) -> str:
