@@ -1,4 +1,4 @@
-"""Photograph the top of the sample book's report for the docs: python -m tools.make_report_image
+"""Photograph the tops of the sample book's report and of the morning page: python -m tools.make_report_image
 
 It needs Chromium, and Pillow (which comes with matplotlib).
 """
@@ -15,9 +15,17 @@ import hestonbatch
 from tools import chromium
 
 ROOT = Path(__file__).parents[1]
-IMAGE = ROOT / "docs" / "images" / "report.png"
+IMAGES = ROOT / "docs" / "images"
 # Slips of the kind that real books have, so that the picture shows how they are reported.
 SLIPS = {17: ("Ticker", "DELISTED"), 230: ("Strike", "N/A")}
+
+
+def photograph(page: Path, image: Path) -> None:
+    chromium.open_page(page, "--window-size=1100,1180", f"--screenshot={Path('page.png').resolve()}")
+    few_colours = (
+        Image.open("page.png").convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    )
+    few_colours.save(image, optimize=True)
 
 
 def main() -> None:
@@ -32,11 +40,11 @@ def main() -> None:
             writer.writerows(rows)
 
         hestonbatch.run("positions.csv", market="market.csv", valuation_date="2026-12-18", greeks=True, report="r.html")
-        chromium.open_page(Path("r.html"), "--window-size=1100,1180", f"--screenshot={Path('r.png').resolve()}")
-        IMAGE.parent.mkdir(parents=True, exist_ok=True)
-        Image.open("r.png").convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
-            IMAGE, optimize=True
-        )
+        photograph(Path("r.html"), IMAGES / "report.png")
+
+        week = [f"2026-12-{day}" for day in range(14, 19)]
+        hestonbatch.nightly(week, config=ROOT / "sample_data" / "nights" / "night.toml", outbox="results")
+        photograph(Path("results", week[-1], "index.html"), IMAGES / "morning.png")
 
 
 if __name__ == "__main__":

@@ -37,7 +37,8 @@ def test_real_files_are_described_in_one_config():
     sample_inbox()
     hestonbatch.nightly(DAYS, **SAMPLE | {"outbox": "clean"})
     for day in DAYS:
-        book = pl.read_csv(f"in/{day}/positions.csv").with_columns(pl.col("strike") * 1000, Level=pl.lit("SUMMARY"))
+        book = pl.read_csv(f"in/{day}/positions.csv", schema_overrides={"trade_id": pl.String})
+        book = book.with_columns(pl.col("strike") * 1000, Level=pl.lit("SUMMARY"))
         book = pl.concat([book, book.with_columns(Level=pl.lit("LOT"))]).rename({"quantity": "Holding"})
         book.write_csv(f"in/book_{day.replace('-', '')}.csv")
         pl.read_csv(f"in/{day}/quotes.csv").rename({"expiry": "Verfall"}).write_csv(f"in/{day}/chain.csv")

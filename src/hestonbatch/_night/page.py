@@ -92,7 +92,7 @@ def _by_underlying(run: RunSummary, totals: Sequence[Total], measure: str, capti
             for each in run.totals_by_underlying
             if each.currency == total.currency and each.rows > each.unpriced
         ]
-        if len(values) > 1:
+        if values:
             charts.append(bar_chart(_in(f"{caption} by underlying", total.currency), largest(values, _MOST_BARS)))
     return charts
 
