@@ -5,7 +5,7 @@ from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 from hestonbatch._job.report.charts import compact
-from hestonbatch._job.report.tables import with_labelled_cells
+from hestonbatch._job.report.tables import with_wide_tables_marked
 from hestonbatch._job.report.text import as_shown
 from hestonbatch._job.summary import Summary
 from hestonbatch._job.wording import NOT_GIVEN, amount, counted, describe_inputs, group_name
@@ -28,7 +28,7 @@ def render_page(command: str, summary: Summary, **values: Any) -> str:
 
 
 def render_template(name: str, **values: Any) -> str:
-    return with_labelled_cells(_environment().get_template(name).render(**values))
+    return with_wide_tables_marked(_environment().get_template(name).render(**values))
 
 
 @cache
