@@ -39,6 +39,10 @@ def pnl(path):
     return hb.stress(BOOK, path, **PRICING)["pnl"].to_list()
 
 
+def historical_pnl(path):
+    return hb.stress(BOOK, history=path, **PRICING)["pnl"].to_list()
+
+
 def chain():
     return quotes.chain(days=(28, 91)).select("underlying", "option_type", "strike", "expiry", "price").write_csv()
 
@@ -129,6 +133,19 @@ INPUTS = {
     ),
     "wide scenarios": Input(given("date,ACME,CHIPS", "2026-12-16,0.01,-0.02", "2026-12-17,-0.03,0.015"), pnl),
     "unnamed scenarios": Input(given("ACME,CHIPS", "0.01,-0.02", "-0.03,0.015"), pnl),
+    "history of prices": Input(
+        given("date,ACME,CHIPS", "2026-12-17,48.985,81.25", "2026-12-16,48.5,", "2026-12-15,50,80.5"), historical_pnl
+    ),
+    "history of market data": Input(
+        given(
+            "date,underlying,spot,v0,kappa,theta,sigma,rho",
+            "2026-12-16,ACME,50.5,0.04,1.5,0.05,0.6,-0.7",
+            "2026-12-16,CHIPS,80.5,0.09,2.5,0.06,0.8,-0.5",
+            "2026-12-17,ACME,48.5,0.05,1.5,0.05,0.6,-0.7",
+            "2026-12-17,CHIPS,81.25,0.08,2.5,0.07,0.8,-0.5",
+        ),
+        historical_pnl,
+    ),
     "start": Input(starts, fitted_from),
     "priced book": Input(priced_yesterday, explained),
 }

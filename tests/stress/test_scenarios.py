@@ -99,7 +99,7 @@ def test_faults_in_a_file(tmp_path, content, words):
         (one(rate_shift=True), "rate_shift must be a number"),
         (pd.DataFrame({"scenario": ["a", "b"], "days": [1, "soon"]}), "days is 'soon'"),
         ("absent.csv", "absent.csv"),
-        (None, "is of type NoneType"),
+        (None, "one of --scenarios, --history and --ladder is required"),
     ],
 )
 def test_other_faults(given, words):

@@ -42,7 +42,7 @@ def _risk_by_currency(summary: StressSummary) -> list[str]:
     lines = capped(currency_table(summary), "currency")
     if lines:
         lines += wrap(summary.convention, _LINE_WIDTH)
-        lines += wrap(summary.tail.caveat() or "", _LINE_WIDTH)
+        lines += wrap(summary.caveat or "", _LINE_WIDTH)
     return lines
 
 

@@ -55,6 +55,9 @@ class DoubtKind(StrEnum):
 
     # Scenarios
     UNSHOCKED = "unshocked"
+    HISTORY_GAP = "history-gap"
+    JUMP = "jump"
+    ASSUMED_UNDERLYING = "assumed-underlying"
 
     # The two books of `explain`
     ORDER = "order"

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 import pyarrow as pa
@@ -10,12 +10,20 @@ import pyarrow.compute as pc
 
 from hestonbatch._core.arrays import Indices
 from hestonbatch._core.currency import Currency, currency_labels
+from hestonbatch._core.notes import Notes
 from hestonbatch._core.text import listing, tidy
 from hestonbatch._tables import arrow
-from hestonbatch._tables.small_table import Names, SmallTable
+from hestonbatch._tables.small_table import Names
 
 # In a CSV file, ours too, an apostrophe keeps a spreadsheet from taking a name for a formula.
 _GUARDED_FORMULAS = ("'=", "'+", "'-", "'@")
+
+
+class Noted(Protocol):
+    """A table, or whatever else has a name in messages and takes notes."""
+
+    name: str
+    notes: Notes
 
 
 class KeyIndex:
@@ -32,7 +40,7 @@ class KeyIndex:
         self._by_identity = {identity(name): self._by_name[name] for name in self.names if self._is_distinct(name)}
 
     @classmethod
-    def of_tickers(cls, table: SmallTable, tickers: Iterable[str]) -> Self:
+    def of_tickers(cls, table: Noted, tickers: Iterable[str]) -> Self:
         """Index underlyings. Letter case counts only where the table has two that differ in nothing else."""
         index = cls(tickers, _ticker_identity)
         alike = [name for name in index.names if not index._is_distinct(name)]

@@ -24,7 +24,7 @@ from hestonbatch._tables.small_table import SmallTable, TableSpec
 from hestonbatch._tables.sql import expression_renaming, quoted_name
 
 MAX_MARKET_ROWS = 5_000_000
-_MAPPABLE = (*MARKET_INPUTS, "expiry", "valuation_date")
+MAPPABLE = (*MARKET_INPUTS, "expiry", "valuation_date")
 _MOST_LISTED = 5
 _MOST_RENAMED = 10
 _FIXED_RATE_ROUNDING = 1e-6  # allows for 0.01 in single precision
@@ -66,9 +66,9 @@ def _load_file(source: object, role: str, options: InputOptions, required: str |
         MAX_MARKET_ROWS,
         identifying=JOINABLE_INPUTS,
         disqualifying=("strike", "contract"),
-        derivable=_MAPPABLE,
+        derivable=MAPPABLE,
     )
-    mapping = {ours: theirs for ours, theirs in options.columns.items() if ours in _MAPPABLE}
+    mapping = {ours: theirs for ours, theirs in options.columns.items() if ours in MAPPABLE}
     table = SmallTable(source, spec, options, mapping, options.scales)
     if required:
         table.require(required)

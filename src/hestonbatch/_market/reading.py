@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ _OVERRIDDEN_BY = {"forward": "spot", "discount_factor": "rate"}
 
 def read_rows(table: SmallTable, options: InputOptions) -> MarketRows:
     """Read a market file. With a valuation date, a history gives that day's rows alone. Raises InputError."""
-    inputs = _input_columns(table, options)
+    inputs = input_columns(table, options)
     pillars = wide_curves.pillar_columns(table, inputs)
     underlying = table.find("underlying", fallback=True)
     currency = table.find("currency")
@@ -36,17 +37,17 @@ def read_rows(table: SmallTable, options: InputOptions) -> MarketRows:
         _require_currencies(table, underlying, currency)
     # A file of nothing but terms would have no point without a key, and is likely to have one of another name.
     has_only_terms = bool(terms) and not (inputs or pillars or currency)
-    if underlying is None and (has_only_terms or _is_meant_for_some_underlyings(table, inputs)):
+    if underlying is None and (has_only_terms or is_meant_for_some_underlyings(table, inputs)):
         raise table.missing("underlying")
 
     if "fx_rate" in inputs and not (underlying or currency):
         _refuse_one_rate_for_all(table)
 
-    rows = _keyed_rows(table, underlying, currency)
+    rows = keyed_rows(table, underlying, currency)
     tenor = table.find("tenor")
     of_pillars = {"tenor": tenor, **_cash_dividends(table, inputs)} if tenor else {}
     numbers = table.numbers({**inputs, **pillars, **of_pillars})
-    _refuse_numbers_without_a_key(rows, numbers)
+    refuse_numbers_without_a_key(rows, numbers)
     rows = replace(rows, numbers={name: numbers[name] for name in inputs}, tenors=numbers.get("tenor"), terms=terms)
     rows = replace(rows, cash_dividends=numbers.get(CASH_DIVIDENDS_COLUMN), is_wide=bool(pillars))
     if "vol_spread" in inputs:
@@ -77,7 +78,7 @@ def _on_the_valuation_date(rows: MarketRows, options: InputOptions) -> MarketRow
 def _read_wide_exchange_rates(
     table: SmallTable, quotes: Mapping[wide_exchange_rates.Quote, BoundColumn], options: InputOptions
 ) -> MarketRows:
-    rows = _keyed_rows(table, None, None)
+    rows = keyed_rows(table, None, None)
     if options.base is None:  # nothing is converted
         return rows
     numbers = table.numbers(quotes)
@@ -87,7 +88,7 @@ def _read_wide_exchange_rates(
     return wide_exchange_rates.melt(_on_the_valuation_date(rows, options), rates)
 
 
-def _input_columns(table: SmallTable, options: InputOptions) -> dict[str, BoundColumn]:
+def input_columns(table: SmallTable, options: InputOptions) -> dict[str, BoundColumn]:
     """Find the columns of numbers that a book may take. A spot overrides a forward, and a rate a discount factor."""
     skipped = {name for name, rival in _OVERRIDDEN_BY.items() if table.headers.candidates(rival)}
     skipped |= {"currency", *DEFAULT_TERMS}
@@ -147,14 +148,14 @@ def _require_currencies(table: SmallTable, underlying: BoundColumn | None, curre
     )
 
 
-def _is_meant_for_some_underlyings(table: SmallTable, inputs: Mapping[str, BoundColumn]) -> bool:
+def is_meant_for_some_underlyings(table: SmallTable, inputs: Mapping[str, BoundColumn]) -> bool:
     """Say whether a file without an `underlying` column plainly must not be applied to every position."""
     if inputs.keys().isdisjoint(_OF_ONE_UNDERLYING):
         return False
     return bool(table.headers.hinted("underlying") or table.headers.candidates("strike"))
 
 
-def _keyed_rows(table: SmallTable, underlying: BoundColumn | None, currency: BoundColumn | None) -> MarketRows:
+def keyed_rows(table: SmallTable, underlying: BoundColumn | None, currency: BoundColumn | None) -> MarketRows:
     """Return the rows with their keys, and as yet without numbers."""
     # A calibration's currency describes its surface, as it does beside an underlying. It is no key unless it varies.
     describes = underlying or (is_calibration(table) and len(set(table.names(currency).texts) - {""}) <= 1)
@@ -173,7 +174,7 @@ def _keyed_rows(table: SmallTable, underlying: BoundColumn | None, currency: Bou
     )
 
 
-def _refuse_numbers_without_a_key(rows: MarketRows, numbers: Mapping[str | wide_curves.Pillar, Numbers]) -> None:
+def refuse_numbers_without_a_key(rows: MarketRows, numbers: Mapping[Any, Numbers]) -> None:
     """Such numbers may be the rest of the curve above them. A row with neither a key nor numbers is only a remark."""
     for name, column in numbers.items():
         is_orphan = ~rows.has_key & ~np.isnan(column.values)

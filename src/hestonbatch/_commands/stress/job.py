@@ -6,14 +6,16 @@ from typing import TYPE_CHECKING, NamedTuple
 import pyarrow as pa
 
 from hestonbatch._commands.stress.base_currency import CurrencyConverter
+from hestonbatch._commands.stress.ladder import NO_PROBABILITY
 from hestonbatch._commands.stress.measures import Tail
 from hestonbatch._commands.stress.options import StressOptions
 from hestonbatch._commands.stress.page import stress_page
 from hestonbatch._commands.stress.result import StressResult, reserved_names
 from hestonbatch._commands.stress.risk import risk_by_currency, risk_in_base_currency
-from hestonbatch._commands.stress.scenarios import Scenarios, load_scenarios
+from hestonbatch._commands.stress.scenarios import Scenarios
 from hestonbatch._commands.stress.shocks import forward_conventions
-from hestonbatch._commands.stress.summary import ScenarioFailure, StressSummary
+from hestonbatch._commands.stress.sources import Holdings, ScenarioSource, load_source
+from hestonbatch._commands.stress.summary import ScenarioFailure, ScenarioKind, StressSummary
 from hestonbatch._commands.stress.sums import StressTally
 from hestonbatch._commands.stress.tiles import tiles_of
 from hestonbatch._commands.stress.wording import describe_clipping, describe_left_out
@@ -21,7 +23,6 @@ from hestonbatch._commands.stress.work import StressTile
 from hestonbatch._core.currency import Currency
 from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._declarations.forward import ForwardForm
-from hestonbatch._declarations.option import as_json
 from hestonbatch._declarations.outputs import RESULT, ResultTag
 from hestonbatch._declarations.shocks import CLIP_LABELS
 from hestonbatch._job.books import Books
@@ -44,7 +45,8 @@ class _FinishedStress(NamedTuple):
 def stress_to_frame(options: StressOptions) -> "polars.DataFrame":
     """Reprice a book under every scenario, and return its P&L by scenario, currency and group.
 
-    The book and the scenarios may be frames or paths, and no file is written unless it is named. The result has
+    Give exactly one of `scenarios`, `history` and `ladder`, which maps each shock to a list of its sizes.
+    The book and the other tables may be frames or paths, and no file is written unless it is named. The result has
     `scenario`, `currency` if the book has one, the columns of `by`, `base_value`, `value`, `pnl` and `unpriced`.
     The last counts the positions left out for want of an `ok` price, today or in that scenario.
 
@@ -66,19 +68,20 @@ def execute(options: StressOptions) -> StressSummary:
 
 def _stress(options: StressOptions, default: DefaultResult | None) -> _FinishedStress:
     with start_job("stress", options, "portfolio", default) as job:
-        scenarios = load_scenarios(options.scenarios, options.for_input("scenarios"))
         books = Books(job, options, by=options.by)
+        source = load_source(job, options, books)
+        scenarios = source.scenarios
         reserved = reserved_names(has_base_currency=options.base is not None)
         grouping = make_grouping(options.by, books.variants, reserved)
         _note_how_inputs_are_read(job, options, scenarios, books, grouping)
 
         tally = _reprice_book(job, options, scenarios, books, grouping)
-        _note_what_scenarios_miss(job, options, scenarios, books, tally)
+        _note_what_scenarios_miss(job, options, source, books, tally)
         job.judge(tally.today.evidence)
 
         converter = CurrencyConverter(options.base, tally.fx_rates, scenarios) if options.base else None
         result = StressResult.of(tally.sums, scenarios.names, grouping, converter)
-        summary = _summarise(job, options, tally, result)
+        summary = _summarise(job, options, source, tally, result)
         if job.writes(RESULT):
             job.write(result.schema, result.batches(), command="stress", scenario_source=summary.scenario_source)
         job.publish(summary, lambda: stress_page(summary, result))
@@ -119,33 +122,40 @@ def _reprice_book(
 
 
 def _note_what_scenarios_miss(
-    job: Job, options: StressOptions, scenarios: Scenarios, books: Books, tally: StressTally
+    job: Job, options: StressOptions, source: ScenarioSource, books: Books, tally: StressTally
 ) -> None:
-    """Note the positions that no shock reaches, and the shocks that reach no position."""
-    has_underlyings = "underlying" in books.first_plan.inputs
-    job.notes.warnings += scenarios.unmatched_tickers(tally.matched_tickers, book_has_underlyings=has_underlyings)
-    job.notes.doubts += scenarios.unshocked_underlyings(tally.unshocked_tickers)
+    spellings = {str(currency) for currency, *_ in tally.sums.keys if currency is not None}
+    held = Holdings(
+        matched_tickers=tally.matched_tickers,
+        unshocked_tickers=tally.unshocked_tickers,
+        has_underlyings="underlying" in books.first_plan.inputs,
+        currencies=list(map(Currency.of, spellings)),
+        base=options.base,
+    )
+    review = source.review(held)
+    job.notes.warnings += review.warnings
+    job.notes.doubts += review.doubts
     if tally.ages_undated_dividends:
         evidence = "days pass, but some positions have a dividend_pv without dates, which stays whole past any ex-date"
         job.notes.doubts.append(Doubt(DoubtKind.DIVIDENDS, "dividend_pv", evidence, "Give --dividends"))
-    if options.base:
-        spellings = {currency for currency, *_ in tally.sums.keys if currency is not None}
-        held = [Currency.of(str(spelling)) for spelling in spellings]
-        job.notes.doubts += scenarios.idle_currencies(held, tally.matched_tickers)
 
 
-def _summarise(job: Job, options: StressOptions, tally: StressTally, result: StressResult) -> StressSummary:
+def _summarise(
+    job: Job, options: StressOptions, source: ScenarioSource, tally: StressTally, result: StressResult
+) -> StressSummary:
     names = result.scenario_names
     tail = Tail(len(names), options.confidence)
     return StressSummary(
         **job.facts(tally.today.builds),
         **tally.today.findings(),
-        scenario_source=as_json(options.scenarios),
+        scenario_source=source.description,
+        scenario_kind=source.kind,
         exit_code=3 if result.by_currency.unpriced.any() else 0,
         scenarios=len(names),
         groups=len(result.by_group.keys),
         confidence=options.confidence,
         convention=tail.convention(),
+        caveat=NO_PROBABILITY if source.kind == ScenarioKind.LADDER else tail.caveat(),
         too_few_scenarios=len(names) < tail.needed,
         scenarios_needed=tail.needed,
         risk_by_currency=risk_by_currency(result, tail),

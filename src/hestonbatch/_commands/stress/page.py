@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hestonbatch._commands.stress.result import StressResult
-from hestonbatch._commands.stress.summary import CurrencyRisk, StressSummary
+from hestonbatch._commands.stress.summary import CurrencyRisk, ScenarioKind, StressSummary
 from hestonbatch._commands.stress.wording import (
     all_risks,
     currency_table,
@@ -62,8 +62,8 @@ def stress_page(summary: StressSummary, result: StressResult) -> str:
         "stress",
         summary,
         most_rows=_MOST_ROWS,
-        needs_attention=summary.too_few_scenarios,
-        caveat=summary.tail.caveat(),
+        needs_attention=summary.too_few_scenarios and summary.scenario_kind != ScenarioKind.LADDER,
+        caveat=summary.caveat,
         confidence=summary.tail.percent,
         attention=describe_left_out(summary),
         warnings=describe_clipping(summary) + summary.other_warnings,

@@ -1,14 +1,17 @@
-"""The rows of a scenario file, as they are read from either of its layouts, and the checks of their values."""
+"""The rows of a set of scenarios, which are read from a file or made, and the checks of a file's values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
 from hestonbatch._core.arrays import Floats, Mask
 from hestonbatch._core.doubts import Doubt, DoubtKind
+from hestonbatch._core.notes import Notes
 from hestonbatch._core.text import quoted, tidy
 from hestonbatch._declarations.shocks import DAYS, FX_RETURN, LARGEST_PLAUSIBLE, SPOT_RETURN
 from hestonbatch._errors import InputError
+from hestonbatch._market.keys import Noted
 from hestonbatch._tables.headers import normalise_header
 from hestonbatch._tables.small_table import Names, Numbers, SmallTable
 from hestonbatch._tables.sql import condition_excluding, expression_renaming
@@ -19,21 +22,53 @@ MAX_SCENARIO_ROWS = 5_000_000
 _FOOTERS = ("total", "totals", "grandtotal", "sum", "average", "mean")
 
 
+class Origin(Noted, Protocol):
+    """Where some rows come from, for messages."""
+
+    def row_number(self, row: int) -> int: ...
+
+
+@dataclass
+class Made:
+    """The origin of rows that no table holds, as those of a history or a ladder."""
+
+    name: str
+    notes: Notes = field(default_factory=Notes)
+
+    def row_number(self, row: int) -> int:
+        return row + 1
+
+
 @dataclass(frozen=True, kw_only=True)
-class ScenarioRows:
+class ShockRows:
     """Each row gives the shocks of one scenario, for one underlying, for one currency, or for the whole book."""
 
-    table: SmallTable
+    table: Origin
     scenario_names: Names
     tickers: Names
     currencies: Names
     shocks: dict[str, Numbers]
     """The shocks that the file has. A blank is 0, except in a wide table, where it is NaN."""
     is_wide: bool
-    """Whether the file is a table of returns with a column for each underlying. Each return is then one row here."""
+    """Whether they come from a table of returns or a history, which serves many books. Each move is one row here."""
 
     def __len__(self) -> int:
         return len(self.scenario_names.codes)
+
+    @property
+    def is_currency_row(self) -> Mask:
+        return ~_is_named(self.tickers) & _is_named(self.currencies)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScenarioRows(ShockRows):
+    """The rows of a scenario file, of either layout."""
+
+    table: SmallTable
+
+
+def _is_named(column: Names) -> Mask:
+    return np.array(list(map(bool, column.texts)), np.bool_).take(column.codes)
 
 
 def _as_a_decimal(shock: str) -> str:
@@ -75,14 +110,14 @@ def doubt_split_scenarios(rows: ScenarioRows) -> None:
             return
 
 
-def check_shocks(rows: ScenarioRows, is_currency_row: Mask) -> None:
+def check_shocks(rows: ScenarioRows) -> None:
     """Raise InputError for a shock that cannot be applied, and warn of one that is implausibly large.
 
     A wide table may have gaps for underlyings that the book does not hold, so it is checked as its returns are used.
     """
     for shock, numbers in rows.shocks.items():
         if not rows.is_wide:
-            for rule, is_broken in _rules(shock, numbers.values, is_currency_row).items():
+            for rule, is_broken in _rules(shock, numbers.values, rows.is_currency_row).items():
                 if is_broken.any():
                     raise InputError(_describe_first(rows, shock, is_broken, rule))
         is_large = np.abs(numbers.values) > LARGEST_PLAUSIBLE.get(shock, np.inf)

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from hestonbatch._commands.stress.fx_returns import FxReturns
 from hestonbatch._commands.stress.scenario_rows import (
-    ScenarioRows,
+    ShockRows,
     check_shocks,
     doubt_split_scenarios,
     return_rule,
@@ -31,7 +31,13 @@ _CURRENCY_CODE_LETTERS = 3
 
 def load_scenarios(source: Any, options: InputOptions) -> "Scenarios":
     """Read a file or a frame. Raises InputError for any fault: a scenario with a part missing is another scenario."""
-    return Scenarios(read_scenarios(source, options))
+    rows = read_scenarios(source, options)
+    if not len(rows):
+        raise InputError(f"{rows.table.name} has no scenarios")
+    warn_of_a_footer(rows)
+    doubt_split_scenarios(rows)
+    check_shocks(rows)
+    return Scenarios(rows)
 
 
 class HeldTickers(NamedTuple):
@@ -63,25 +69,20 @@ class Scenarios:
     its underlying's row if the scenario has one, and otherwise the general row.
     """
 
-    def __init__(self, given: ScenarioRows) -> None:
+    def __init__(self, given: ShockRows) -> None:
         self.source = given.table.name
         self.notes = given.table.notes
         self._is_wide = given.is_wide
-        if not len(given):
-            raise InputError(f"{self.source} has no scenarios")
         numbered = _number_scenarios(given)
         self.names = numbered.names
         """The scenarios' names, in order of first appearance."""
-        warn_of_a_footer(given)
-        doubt_split_scenarios(given)
 
         self.tickers = KeyIndex.of_tickers(given.table, given.tickers.texts)
         currencies = KeyIndex.of_currencies(given.currencies.texts)
         ticker_of_row = self.tickers.of_rows(given.tickers)
         currency_of_row = currencies.of_rows(given.currencies)
         has_no_ticker = ticker_of_row == self.tickers.unknown
-        is_currency_row = has_no_ticker & (currency_of_row != currencies.unknown)
-        check_shocks(given, is_currency_row)
+        is_currency_row = given.is_currency_row
 
         # A row's target is its ticker's index, or `unknown` in a general row. The currencies are numbered after those.
         # Sorted by target and then scenario, the rows that one underlying needs in a range of scenarios lie together.
@@ -176,7 +177,7 @@ class Scenarios:
             tickers=run_of_match,
         )
 
-    def _refuse_duplicates(self, given: ScenarioRows) -> None:
+    def _refuse_duplicates(self, given: ShockRows) -> None:
         repeats = np.flatnonzero(np.diff(self._sorted_keys) == 0)
         repeats = repeats[[not _restates(given, *self._sorted_rows[at : at + 2]) for at in repeats]]
         if not len(repeats):
@@ -208,7 +209,7 @@ class Scenarios:
         raise InputError(f"{self.source}: in {name}, {self.tickers.names[tickers[ticker]]} has {fault}")
 
 
-def _number_scenarios(given: ScenarioRows) -> _NumberedScenarios:
+def _number_scenarios(given: ShockRows) -> _NumberedScenarios:
     """Number the scenarios as they appear. Names that differ only invisibly are one, and keep their first spelling."""
     column = given.scenario_names
     _, first_rows = np.unique(column.codes, return_index=True)
@@ -228,7 +229,7 @@ def _number_scenarios(given: ScenarioRows) -> _NumberedScenarios:
     return _NumberedScenarios(names, number_of_code.take(column.codes))
 
 
-def _restates(given: ScenarioRows, first: int, second: int) -> bool:
+def _restates(given: ShockRows, first: int, second: int) -> bool:
     """Say whether two rows give one currency the same move under two spellings, as GBp and GBX are."""
     if given.currencies.at(first) == given.currencies.at(second):
         return False
@@ -236,7 +237,7 @@ def _restates(given: ScenarioRows, first: int, second: int) -> bool:
 
 
 def _fx_returns(
-    given: ScenarioRows,
+    given: ShockRows,
     scenarios: _NumberedScenarios,
     currencies: KeyIndex,
     currency_of_row: Indices,
@@ -251,7 +252,7 @@ def _fx_returns(
     return FxReturns(count, dict(zip(map(Currency.of, currencies.names), returns, strict=True)))
 
 
-def _moves_prices(given: ScenarioRows, rows: Mask) -> bool:
+def _moves_prices(given: ShockRows, rows: Mask) -> bool:
     """Say whether any of these rows moves the spot or the volatility."""
     main_shocks = given.shocks.keys() & {SPOT_RETURN, *VOLATILITY_SHIFTS}
     return any(given.shocks[shock].values[rows].any() for shock in main_shocks)

@@ -1,12 +1,21 @@
 """The summary of a stress test, which `--summary` writes as JSON."""
 
 from dataclasses import dataclass
+from enum import StrEnum, auto
 
 from hestonbatch._commands.stress.measures import Tail
 from hestonbatch._job.summary import PricedSummary, Row
 
 GroupValues = dict[str, str | None]
 """A group's value in each of its columns, as text."""
+
+
+class ScenarioKind(StrEnum):
+    """Where the scenarios come from."""
+
+    FILE = auto()
+    HISTORY = auto()
+    LADDER = auto()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,10 +86,13 @@ class StressSummary(PricedSummary):
     """What `stress` did. Its statuses and messages are those of today's prices."""
 
     scenario_source: str
+    scenario_kind: ScenarioKind
     scenarios: int
     groups: int
     confidence: float
     convention: str
+    caveat: str | None
+    """Why the two measures should not be taken at face value, if there is a reason."""
     too_few_scenarios: bool
     scenarios_needed: int
     risk_by_currency: list[CurrencyRisk]
