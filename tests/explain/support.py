@@ -1,5 +1,6 @@
 """Two days of a small book, and the steps between them as differences of runs of edited books."""
 
+import json
 from datetime import date
 
 import polars as pl
@@ -48,3 +49,29 @@ def by_editing(before, after):
 def run_day(folder, day, book, **options):
     book.write_parquet(folder / f"{day}.parquet")
     return hb.run(folder / f"{day}.parquet", valuation_date=date(2026, 12, day), **options).output
+
+
+def position(key, option_type="stock", strike=None, expiry=None, quantity=100.0, spot=100.0, **others):
+    """One row of a book on ACME. `expiry` is a day of December 2026, or a date."""
+    expiry = date(2026, 12, expiry) if isinstance(expiry, int) else expiry
+    terms = {"id": key, "underlying": "ACME", "option_type": option_type, "strike": strike, "expiry": expiry}
+    return terms | {"quantity": quantity, "multiplier": 1.0, "spot": spot, "rate": 0.03} | MODEL | others
+
+
+def book_of(positions):
+    return pl.DataFrame(positions, schema_overrides={"strike": pl.Float64, "expiry": pl.Date}, infer_schema_length=None)
+
+
+def night(folder, before, after, *, days=(17, 18), run=None, **options):
+    """Price two lists of positions and explain them. Return the rows and the summary."""
+    books = [run_day(folder, day, book_of(rows), **run or {}) for day, rows in zip(days, (before, after), strict=True)]
+    result = hb.explain(*books, key="id", summary=folder / "summary.json", **options)
+    priced = result.filter(c.status != "unpriced")
+    assert priced.select(pl.sum_horizontal(STEPS)).to_series().to_list() == approx(priced["pnl"].to_list(), abs=1e-9)
+    holding = priced.select(c.pnl - c.pnl_trades + c.cash_flow).to_series()
+    assert priced["holding_pnl"].to_list() == approx(holding.to_list(), abs=1e-9)
+    return result, json.loads((folder / "summary.json").read_text())
+
+
+def doubts_of(summary, kind):
+    return [doubt["evidence"] for doubt in summary["doubts"] if doubt["kind"] == kind]

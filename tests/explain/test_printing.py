@@ -19,5 +19,5 @@ def test_a_tiny_step_is_in_cents_unless_the_book_is_tiny(tmp_path, capsys, size,
         hb.price(book).write_parquet(path)
     main(["explain", *paths, "--key", "id"])
     printed = capsys.readouterr().out
-    for caption in ("Rates", "P&L"):
+    for caption in ("Rates", "Holding P&L", "P&L with trades"):
         assert re.search(rf"^{caption} +{shown}$", printed, re.MULTILINE)

@@ -63,6 +63,8 @@ class DoubtKind(StrEnum):
     ORDER = "order"
     KEYS = "keys"
     BASE_CURRENCY = "base-currency"
+    DAY_COUNT = "day-count"
+    SPLIT = "split"
 
     @property
     def is_about_a_unit(self) -> bool:

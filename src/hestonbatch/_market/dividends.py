@@ -144,6 +144,11 @@ class Dividends:
         is_taken = (upcoming < later_days.starts[payers + 1]) & (self._ex_days.points[repeats] <= last_days)
         return np.where(is_taken, repeats, np.nan)
 
+    def repeats_within(self, day: float, last_day: float) -> Indices:
+        """Return those of `repeats` of which either date is after a day and up to a last day."""
+        days = self._ex_days.points
+        return self.repeats[(days[self.repeats + 1] > day) & (days[self.repeats] <= last_day)]
+
     def doubt_of_a_repeat(self, repeat: int) -> Doubt:
         payer = self.tickers.names[self._ticker_of_dividend[repeat]]
         first, second = map(day_text, self._ex_days.points[repeat : repeat + 2])

@@ -45,6 +45,11 @@ class DividendSchedules:
             present_values=self.present_values[elements],
         )
 
+    def divided(self, ratios: Floats) -> "DividendSchedules":
+        """Return the schedules with each row's dividends divided by its ratio, as in a split."""
+        unshared = self.brought_forward(np.zeros(len(ratios)))
+        return replace(unshared, present_values=unshared.present_values / np.repeat(ratios, self.count))
+
     def valued_later(self, years: Floats, rates: Floats, rate_shifts: Floats) -> "DividendSchedules":
         """Return the dividends that are left after some years, valued then at each row's flat rate plus its shift.
 

@@ -33,12 +33,19 @@ class Period:
     earlier_day: float
     later_day: float
     year_basis: int
-    """The days in a year of the earlier book's maturities."""
+    later_year_basis: int
+    """The days in a year of the earlier book's maturities, and of the later book's."""
     markets: BookMarkets
     dividends: Dividends | None
 
     def years_passed(self, before: Positions) -> Floats:
         return (self.later_day - before.valuation_day) / self.year_basis
+
+    def are_rolled(self, before: Positions, after: Positions) -> Mask:
+        """Return the positions whose expiry was put off: they have more days left on the later day."""
+        days_gained = after.rows.maturity * self.later_year_basis - before.rows.maturity * self.year_basis
+        expire = before.are_live() & after.are_live() & ~before.rows.instruments.never_expire()
+        return expire & (days_gained > _LAST_DAY) & (self.later_day > self.earlier_day)
 
     @np.errstate(all="ignore")
     def cash_flows(self, before: Positions, after: Positions, *, has_expired: Mask, is_same_asset: Mask) -> CashFlows:

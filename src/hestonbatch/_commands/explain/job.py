@@ -111,11 +111,17 @@ class _Explanation:
             base_currency = self._base_currency(before.facts, after.facts)
             totals = self._explain_ranges(before, after, base_currency, work, keep)
 
-        self.job.notes.doubts += doubts.order_doubts(
-            self.before, self.after, earlier_day=before.facts.valuation_day, later_day=after.facts.valuation_day
-        )
-        self.job.notes.doubts += doubts.key_doubts(totals, self.options.key)
-        self.job.notes.doubts += doubts.base_currency_doubts(self.before, self.after, totals)
+        period = self._period(before, after)
+        self.job.notes.doubts += [
+            *doubts.order_doubts(self.before, self.after, earlier_day=period.earlier_day, later_day=period.later_day),
+            *doubts.day_count_doubts(before.facts.year_bases, after.facts.year_bases),
+            *doubts.key_doubts(totals, self.options.key),
+            *doubts.base_currency_doubts(self.before, self.after, totals),
+            *doubts.currency_doubts(self.before, self.after, totals),
+            *doubts.dividend_doubts(period, totals),
+            *totals.splits.doubts(),
+        ]
+        self.job.notes.warnings += doubts.holding_warnings(self.before, self.after, period, totals)
         summary = self._summary(totals, base_currency)
         self.job.publish(summary, lambda: explain_page(summary))
         return summary
@@ -154,6 +160,7 @@ class _Explanation:
             earlier_day=before.facts.valuation_day,
             later_day=after.facts.valuation_day,
             year_basis=self.before.year_basis,
+            later_year_basis=self.after.year_basis,
             markets=markets,
             dividends=self.dividends,
         )

@@ -1,9 +1,16 @@
 """The values for the report of an explained P&L, `page.html`. Every list is capped, whatever the size of the books."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
-from hestonbatch._commands.explain.summary import CAPTIONS, MOST_MOVERS, Change, ExplainSummary, waterfall_of
+from hestonbatch._commands.explain.summary import (
+    MOST_MOVERS,
+    Change,
+    ExplainSummary,
+    Mover,
+    as_shown,
+    holding_steps,
+    largest_holdings_first,
+)
 from hestonbatch._job.report.charts import Chart, waterfall
 from hestonbatch._job.report.render import render_page
 from hestonbatch._job.wording import amount, group_name
@@ -15,7 +22,7 @@ _CHARTED_GROUPS = 5  # beside the whole book
 
 @dataclass(frozen=True, kw_only=True)
 class _Move:
-    """The P&L of an underlying or a position, and the step that gave most of it."""
+    """The holding P&L of an underlying or a position, and the step that gave most of it."""
 
     names: list[str | None]
     pnl: float
@@ -28,7 +35,7 @@ class _CurrencySection:
     currency: str | None
     charts: list[Chart]
     groups: list[Change]
-    step_captions: dict[str, str]
+    step_captions: list[str]
     """The captions of the steps that moved the currency or any of its groups."""
     underlyings: list[_Move]
     positions: list[_Move]
@@ -41,12 +48,13 @@ def explain_page(summary: ExplainSummary) -> str:
         summary,
         attention=summary.attention(),
         totals=totals[:_MOST_ROWS],
+        holding_steps=lambda change: dict(holding_steps(change)),
         currency_sections=[_currency_section(summary, total) for total in totals[:_CHARTED_CURRENCIES]],
     )
 
 
 def _currency_section(summary: ExplainSummary, total: Change) -> _CurrencySection:
-    groups = [group for group in summary.totals_by_group if group.currency == total.currency]
+    groups = largest_holdings_first([group for group in summary.totals_by_group if group.currency == total.currency])
     return _CurrencySection(
         currency=total.currency,
         charts=[_chart(change) for change in [total, *groups[:_CHARTED_GROUPS]]],
@@ -59,30 +67,33 @@ def _currency_section(summary: ExplainSummary, total: Change) -> _CurrencySectio
 
 def _chart(change: Change) -> Chart:
     name = group_name(change.group) or "The whole book"
-    return waterfall(f"{name}: {amount(change.pnl)}", waterfall_of(change))
+    steps = [(caption, as_shown(value, change)) for caption, value in holding_steps(change)]
+    holding_pnl = as_shown(change.holding_pnl, change)
+    return waterfall(f"{name}: {amount(holding_pnl)}", [("Start", 0.0), *steps, ("Total", holding_pnl)])
 
 
-def _captions_of_steps_that_moved(changes: list[Change]) -> dict[str, str]:
-    return {step: caption for step, caption in CAPTIONS.items() if any(change.steps[step] for change in changes)}
+def _captions_of_steps_that_moved(changes: list[Change]) -> list[str]:
+    steps = [dict(holding_steps(change)) for change in changes]
+    return [caption for caption in steps[0] if any(each[caption] for each in steps)]
 
 
 def _underlying_moves(summary: ExplainSummary, currency: str | None) -> list[_Move]:
     changes = [change for change in summary.totals_by_underlying if change.currency == currency]
     return [
-        _move([group_name(change.group)], change.pnl, change.steps)
-        for change in changes[:MOST_MOVERS]
-        if change.pnl and change.group["underlying"]
+        _move([group_name(change.group)], change)
+        for change in largest_holdings_first(changes)[:MOST_MOVERS]
+        if change.holding_pnl and change.group["underlying"]
     ]
 
 
 def _position_moves(summary: ExplainSummary, currency: str | None) -> list[_Move]:
     return [
-        _move([mover.key, mover.underlying], mover.pnl, mover.steps)
-        for mover in summary.largest_moves
+        _move([mover.key, mover.underlying], mover)
+        for mover in summary.largest_holding_moves
         if mover.currency == currency
     ]
 
 
-def _move(names: list[str | None], pnl: float, steps: Mapping[str, float]) -> _Move:
-    main_step = max(steps, key=lambda step: abs(steps[step]))
-    return _Move(names=names, pnl=pnl, main_step=CAPTIONS[main_step], main_step_pnl=steps[main_step])
+def _move(names: list[str | None], change: Change | Mover) -> _Move:
+    main_step, main_step_pnl = max(holding_steps(change), key=lambda step: abs(step[1]))
+    return _Move(names=names, pnl=change.holding_pnl, main_step=main_step, main_step_pnl=main_step_pnl)

@@ -17,7 +17,7 @@ from hestonbatch._book.priced_rules import PRICED_BOOK
 from hestonbatch._commands.explain.options import ExplainOptions
 from hestonbatch._commands.explain.positions import Positions
 from hestonbatch._commands.explain.spot_check import check_stored_values
-from hestonbatch._core.arrays import Codes, Floats
+from hestonbatch._core.arrays import Codes, Floats, Mask
 from hestonbatch._core.faults import Faults
 from hestonbatch._core.notes import Notes
 from hestonbatch._declarations.column import UNKNOWN_WORD, Column, Kind, Words
@@ -27,7 +27,7 @@ from hestonbatch._job.books import Books, Chunk
 from hestonbatch._job.parts import Dataset, Part
 from hestonbatch._job.skeleton import Job
 from hestonbatch._job.user_columns import ColumnFinder
-from hestonbatch._market.options import InputOptions, ReadingOptions
+from hestonbatch._market.options import YEAR_BASES, InputOptions, ReadingOptions
 from hestonbatch._pricing.names import STATUS_LABELS, Status
 from hestonbatch._pricing.settings import DEFAULT_AMERICAN_TOLERANCE, Settings
 from hestonbatch._tables import arrow
@@ -158,6 +158,13 @@ class PricedBook:
         check_stored_values(positions, results["error_estimate"], settings, source=plan.source, file_rows=file_rows)
         return positions
 
+    def possible_year_bases(self, item: BookChunk, positions: Positions) -> frozenset[int]:
+        """Return the run's days in a year or, if it is not recorded, those that give whole days to each expiry."""
+        if self.recorded_options:
+            return frozenset({self.year_basis})
+        maturities = positions.rows.maturity[~np.isnan(_expiry_days(item.chunk.batch.cells) + positions.rows.maturity)]
+        return frozenset(basis for basis in YEAR_BASES.values() if _end_at_a_close(maturities * basis).all())
+
     def _valuation_days(self, prepared: Prepared, cells: pa.RecordBatch) -> Floats:
         recorded = self.valuation_day
         if recorded is not None:
@@ -239,13 +246,19 @@ def _texts_or_nulls(names: pa.Array | None, size: int) -> pa.Array:
 
 def _days_before_expiries(cells: pa.RecordBatch, days_left: Floats) -> Floats:
     """Work out each row's valuation day from its expiry date. It is NaN unless it comes to a day's close."""
+    return np.where(_end_at_a_close(days_left), np.rint(_expiry_days(cells) - days_left), np.nan)
+
+
+def _end_at_a_close(days_left: Floats) -> Mask:
+    """Return the times to expiry that are whole days, or whole days to a settlement in the morning."""
+    shortfall = np.rint(days_left) - days_left
+    return (abs(shortfall) < _DAY_ROUNDING) | (abs(shortfall - US_SESSION_DAYS) < _DAY_ROUNDING)
+
+
+def _expiry_days(cells: pa.RecordBatch) -> Floats:
     expiry_columns = Headers("", cells.schema.names, INPUTS, {}).candidates("expiry")
     if expiry_columns:
         with suppress(pa.ArrowException):  # the column is not one of plain dates
             expiries = arrow.plain(cells.column(expiry_columns[0])).cast(pa.date32())
-            days = arrow.to_floats(expiries.view(pa.int32())) - days_left
-            whole_days = np.rint(days)
-            is_whole = abs(days - whole_days) < _DAY_ROUNDING
-            settles_in_the_morning = abs(days - whole_days - US_SESSION_DAYS) < _DAY_ROUNDING
-            return np.where(is_whole | settles_in_the_morning, whole_days, np.nan)
+            return arrow.to_floats(expiries.view(pa.int32()))
     return np.full(len(cells), np.nan)

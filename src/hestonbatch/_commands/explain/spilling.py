@@ -20,6 +20,7 @@ from hestonbatch._declarations.column import UNKNOWN_WORD
 from hestonbatch._declarations.forward import ForwardForm
 from hestonbatch._declarations.inputs import BOOK_INPUTS
 from hestonbatch._job.engines import LocalEngine
+from hestonbatch._market.options import YEAR_BASES
 from hestonbatch._pricing.instruments import Instruments
 from hestonbatch._pricing.names import NULL_CODE
 from hestonbatch._pricing.rows import Rows
@@ -139,6 +140,8 @@ class BookFacts(NamedTuple):
     par_currencies: ParCurrencies
     """These are sought only in a book that does not record its base currency."""
     market: BookMarket
+    year_bases: frozenset[int]
+    """The days in a year that its maturities may have been counted with."""
 
     def merged(self, other: "BookFacts") -> "BookFacts":
         return BookFacts(
@@ -146,6 +149,7 @@ class BookFacts(NamedTuple):
             valuation_day=float(np.fmax(self.valuation_day, other.valuation_day)),
             par_currencies=self.par_currencies.merged(other.par_currencies),
             market=self.market.merged(other.market),
+            year_bases=self.year_bases & other.year_bases,
         )
 
 
@@ -161,7 +165,13 @@ class Spiller:
 
     def run(self, workers: int, report_rows: Callable[[int], None]) -> BookFacts:
         recorded_day = self.book.valuation_day
-        facts = BookFacts(0, np.nan if recorded_day is None else recorded_day, ParCurrencies(), BookMarket.empty())
+        facts = BookFacts(
+            rows=0,
+            valuation_day=np.nan if recorded_day is None else recorded_day,
+            par_currencies=ParCurrencies(),
+            market=BookMarket.empty(),
+            year_bases=frozenset(YEAR_BASES.values()),
+        )
         with closing(LocalEngine().map(self._spill_chunk, self.book.chunks(), workers=workers)) as results:
             for chunk_facts in results:
                 facts = facts.merged(chunk_facts)
@@ -183,6 +193,7 @@ class Spiller:
             valuation_day=float(np.fmax.reduce(positions.valuation_day)),
             par_currencies=par_currencies,
             market=BookMarket.of(positions, by_currency=self.format.have_currencies),
+            year_bases=self.book.possible_year_bases(item, positions),
         )
 
 

@@ -16,6 +16,7 @@ _SAMPLED_ROWS = 256  # of each chunk: a misread column shows in nearly every row
 # The run may have used another method or release. These allow for that, and are far below the effect of a wrong input.
 _ERROR_ESTIMATES_ALLOWED = 10
 _RELATIVE_DIFFERENCE_ALLOWED = 1e-9
+_RELATIVE_GAP_OF_AN_EDIT = 1e-6  # far above a spreadsheet's rounding
 
 
 @np.errstate(all="ignore")
@@ -44,11 +45,14 @@ def check_stored_values(
 
 
 def _sample(positions: Positions) -> Indices:
-    """Choose evenly among the rows that were priced, and add the first of them whose inputs cannot be read."""
+    """Choose evenly among the rows that were priced. Add the first whose inputs cannot be read, and the first whose
+    value is not its price times its size, as that of a total is not.
+    """
     priced = np.flatnonzero(positions.have_status(Status.OK))
     evenly_spaced = priced[:: len(priced) // _SAMPLED_ROWS + 1]
     rejected = positions.rows.rejected
-    if not rejected:
-        return evenly_spaced
-    unreadable = priced[rejected.mask[priced]]
-    return np.append(unreadable[:1], evenly_spaced)
+    unreadable = priced[rejected.mask[priced]] if rejected else priced[:0]
+    value = positions.value[priced]
+    gap = abs(positions.rows.value_at(positions.price)[priced] - value)
+    inconsistent = priced[gap > _RELATIVE_GAP_OF_AN_EDIT * abs(value)]
+    return np.concatenate([unreadable[:1], inconsistent[:1], evenly_spaced])

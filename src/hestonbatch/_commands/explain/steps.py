@@ -12,6 +12,7 @@ import numpy as np
 
 from hestonbatch._commands.explain.cash_flows import CashFlows, Period
 from hestonbatch._commands.explain.positions import Positions, with_fallback
+from hestonbatch._commands.explain.splits import Splits, find_splits, in_later_terms
 from hestonbatch._core.arrays import Codes, Floats, Indices, Mask
 from hestonbatch._core.faults import Fault, Faults
 from hestonbatch._declarations.fits import LARGEST_CARRY_GAP
@@ -72,6 +73,8 @@ class Explained:
     """Each row's `PnlStatus`."""
     faults: Faults
     cash_flows: CashFlows
+    splits: Splits
+    is_rolled: Mask
 
 
 @np.errstate(all="ignore")
@@ -82,6 +85,10 @@ def explain_positions(
 
     The amounts are in the base currency if the rows have an `fx_rate`. The faults are those met within the steps.
     """
+    is_rolled = period.are_rolled(before, after) & is_same_asset
+    splits = find_splits(before, after, is_comparable=is_same_asset & ~is_rolled)
+    before = in_later_terms(before, after, splits.ratio)
+
     value_before = np.where(before.are_absent(), 0.0, before.value)
     value_after = np.where(after.are_absent(), 0.0, after.value)
     held = np.flatnonzero(before.are_live() & after.are_live() & is_same_asset)
@@ -107,7 +114,7 @@ def explain_positions(
     amounts["cash_flow"] = cash_flows.amounts
     # This is pnl − pnl_trades + cash_flow, summed so that a large trade leaves no rounding error behind.
     amounts["holding_pnl"] = sum((amounts[step] for step in STEPS if step != "pnl_trades"), cash_flows.amounts)
-    amounts["marked_pnl"] = _marked_pnl(before, after, held[walk.is_same_contract])
+    amounts["marked_pnl"] = _marked_pnl(before, after, held[walk.is_same_contract & ~is_rolled[held]])
 
     status = walk.status
     was_inaccurate = before.have_status(Status.INACCURATE) | after.have_status(Status.INACCURATE)
@@ -115,7 +122,7 @@ def explain_positions(
     status[np.isnan(amounts["value_before"] + amounts["value_after"])] = PnlStatus.UNPRICED
     for name in _RESULTS:
         amounts[name] = np.where(status == PnlStatus.UNPRICED, np.nan, amounts[name] + 0.0)  # −0 becomes 0
-    return Explained(amounts, status, walk.faults, cash_flows)
+    return Explained(amounts, status, walk.faults, cash_flows, splits, is_rolled)
 
 
 def _marked_pnl(before: Positions, after: Positions, same_contracts: Indices) -> Floats:

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 from hestonbatch._job.summary import Summary
-from hestonbatch._job.wording import amount, counted
+from hestonbatch._job.wording import amount, counted, so_many_more
 
 MOST_MOVERS = 10
 MOST_LISTED_CHANGES = 10_000
 _MOST_MESSAGES_SHOWN = 5
+_MOST_IN_A_HEADLINE = 3
+HOLDING = "Holding P&L"
 CAPTIONS = {
     "pnl_time": "Time",
     "pnl_spot": "Spot",
@@ -97,6 +99,16 @@ class ExplainSummary(Summary):
     """These two are ranked by the size of `pnl`, and by that of `holding_pnl`."""
     messages: list[FaultyPositions]
 
+    def headline(self) -> str:
+        """Return the holding P&L of each currency, or of the first few."""
+        totals = sorted(self.totals_by_currency, key=lambda total: -total.positions)
+        figures = [
+            f"{amount(as_shown(x.holding_pnl, x))} {x.currency or ''}".strip() for x in totals[:_MOST_IN_A_HEADLINE]
+        ]
+        if len(totals) > len(figures):
+            figures.append(f"and {so_many_more(len(totals) - len(figures), 'currency')}")
+        return "; ".join(figures)
+
     def attention(self) -> list[str]:
         """Return a line for each currency whose totals leave positions out, and for each of the commonest faults."""
         lines = [_describe_left_out(total) for total in self.totals_by_currency if total.unpriced]
@@ -112,9 +124,18 @@ def as_shown(part: float, change: Change) -> float:
 
 
 def waterfall_of(change: Change) -> list[tuple[str, float]]:
-    """Return the earlier value, each step and the later value, with their captions."""
-    steps = [(CAPTIONS[name], as_shown(value, change)) for name, value in change.steps.items()]
-    return [("Before", change.value_before), *steps, ("After", change.value_after)]
+    """Return the earlier value, what changed it and the later value, with their captions."""
+    steps = [
+        (HOLDING, change.holding_pnl),
+        ("Cash paid out", 0.0 - change.cash_flow),
+        ("Trades", change.steps["pnl_trades"]),
+    ]
+    shown = [(caption, as_shown(value, change)) for caption, value in steps]
+    return [("Before", change.value_before), *shown, ("After", change.value_after)]
+
+
+def largest_holdings_first(changes: list[Change]) -> list[Change]:
+    return sorted(changes, key=lambda change: -abs(change.holding_pnl))
 
 
 def holding_steps(change: Change | Mover) -> list[tuple[str, float]]:

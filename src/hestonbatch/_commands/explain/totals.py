@@ -8,8 +8,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from hestonbatch._commands.explain.book_market import BookMarkets
 from hestonbatch._commands.explain.matching import key_texts
 from hestonbatch._commands.explain.positions import Positions
+from hestonbatch._commands.explain.split_tally import SplitTally
 from hestonbatch._commands.explain.steps import AMOUNTS, PNL_STATUS_LABELS, STEPS, Explained, PnlStatus
 from hestonbatch._commands.explain.summary import MOST_MOVERS, Change, FaultyPositions, Mover
 from hestonbatch._core.arrays import Floats, Indices, Mask
@@ -45,6 +47,7 @@ class ExplainedRange:
     before: Positions
     after: Positions
     explained: Explained
+    markets: BookMarkets
     currency: pa.Array
     """The currency that the amounts are in."""
     underlying: pa.Array
@@ -60,21 +63,21 @@ class ExplainedRange:
 
 
 @dataclass(frozen=True)
-class Unmatched:
-    """The keys that only one of the books has."""
+class KeyCount:
+    """How many positions are of some sort, such as new ones, and the key of the first."""
 
     count: int = 0
     first_key: str | None = None
 
     @staticmethod
-    def of(is_unmatched: Mask, rows: ExplainedRange) -> "Unmatched":
-        unmatched = np.flatnonzero(is_unmatched)
-        if not len(unmatched):
-            return Unmatched()
-        return Unmatched(len(unmatched), rows.key_texts(unmatched[:1])[0])
+    def of(is_counted: Mask, rows: ExplainedRange) -> "KeyCount":
+        counted = np.flatnonzero(is_counted)
+        if not len(counted):
+            return KeyCount()
+        return KeyCount(len(counted), rows.key_texts(counted[:1])[0])
 
-    def merged(self, later: "Unmatched") -> "Unmatched":
-        return Unmatched(self.count + later.count, self.first_key if self.count else later.first_key)
+    def merged(self, later: "KeyCount") -> "KeyCount":
+        return KeyCount(self.count + later.count, self.first_key if self.count else later.first_key)
 
 
 def _empty_sums() -> ExactSums:
@@ -90,8 +93,13 @@ class PnlTotals:
     by_group: ExactSums | None = field(default_factory=_empty_sums)
     """These two become None beyond `MOST_TOTALLED_GROUPS`."""
     status_counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(PNL_STATUS_LABELS, 0))
-    new: Unmatched = Unmatched()
-    gone: Unmatched = Unmatched()
+    new: KeyCount = KeyCount()
+    gone: KeyCount = KeyCount()
+    rolled: KeyCount = KeyCount()
+    stock: KeyCount = KeyCount()
+    lacking_later_spot: KeyCount = KeyCount()
+    """These two are as in `CashFlows`."""
+    splits: SplitTally = field(default_factory=SplitTally)
     large_fx_moves: int = 0
     """The number of positions whose exchange rate moved by more than `LARGE_FX_MOVE`."""
     movers: list[Mover] = field(default_factory=list)
@@ -109,13 +117,25 @@ class PnlTotals:
         if rows.groups:
             by_group = _sums_by(crossed(currencies, *map(_groups_by_text, rows.groups)), summands)
         counts = count_codes(rows.explained.status, PNL_STATUS_LABELS)
+        cash_flows = rows.explained.cash_flows
         return PnlTotals(
             by_currency=by_underlying.pooled([0]),
             by_underlying=by_underlying,
             by_group=by_group,
             status_counts=dict(zip(PNL_STATUS_LABELS, counts, strict=True)),
-            new=Unmatched.of(rows.before.are_absent(), rows),
-            gone=Unmatched.of(rows.after.are_absent(), rows),
+            new=KeyCount.of(rows.before.are_absent(), rows),
+            gone=KeyCount.of(rows.after.are_absent(), rows),
+            rolled=KeyCount.of(rows.explained.is_rolled, rows),
+            stock=KeyCount.of(cash_flows.holds_stock, rows),
+            lacking_later_spot=KeyCount.of(cash_flows.lacks_later_spot, rows),
+            splits=SplitTally.of(
+                rows.before,
+                rows.after,
+                rows.explained.splits,
+                underlying=rows.underlying,
+                expired=cash_flows.is_settlement,
+                markets=rows.markets,
+            ),
             large_fx_moves=_count_large_fx_moves(rows.before, rows.after),
             movers=_movers(rows, currencies, "pnl"),
             holding_movers=_movers(rows, currencies, "holding_pnl"),
@@ -135,6 +155,10 @@ class PnlTotals:
             self.status_counts[status] += count
         self.new = self.new.merged(later.new)
         self.gone = self.gone.merged(later.gone)
+        self.rolled = self.rolled.merged(later.rolled)
+        self.stock = self.stock.merged(later.stock)
+        self.lacking_later_spot = self.lacking_later_spot.merged(later.lacking_later_spot)
+        self.splits.merge(later.splits)
         self.large_fx_moves += later.large_fx_moves
         self.movers = _largest_of_each_currency([*self.movers, *later.movers], "pnl")
         self.holding_movers = _largest_of_each_currency([*self.holding_movers, *later.holding_movers], "holding_pnl")

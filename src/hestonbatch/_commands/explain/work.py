@@ -66,6 +66,7 @@ class ExplainRange:
             before=before,
             after=after,
             explained=explained,
+            markets=self.period.markets,
             currency=descriptions["base_currency" if self.in_base_currency else "currency"],
             underlying=descriptions["underlying"],
             groups=[descriptions[label_of(column)] for column in self.columns.by],
