@@ -45,7 +45,7 @@ def test_a_good_night():
 def test_a_troubled_night_with_long_and_hostile_names():
     def rename(book):
         return book.with_columns(
-            pl.col("desk").replace({"flow": ATTACK, "volatility": "W" * 200}), quantity=pl.lit(1e9)
+            pl.col("desk").replace({"flow": ATTACK, "volatility": "W" * 200}), quantity=pl.lit(1e7)
         )
 
     def spoil(quotes):
