@@ -74,9 +74,9 @@ def test_real_files_are_described_in_one_config():
 def test_a_trade_is_no_profit_and_a_dividend_in_the_inbox_is_paid():
     stock_day(DAYS[0], 100)
     stock_day(DAYS[1], 99, "id,underlying,option_type,quantity\n1,ACME,stock,10\n2,ACME,stock,500\n")
-    write("in/dividends.csv", f"underlying,ex_date,amount\nACME,{DAYS[1]},2\n")
+    write("in/dividends.csv", f"underlying,Paid,amount\nACME,{DAYS[1]},200\n")
     write(f"in/{DAYS[1]}/dividens.csv", "")
-    night = hestonbatch.nightly(DAYS, **STOCK).nights[1]
+    night = hestonbatch.nightly(DAYS, columns={"ex_date": "Paid"}, scales={"amount": 0.01}, **STOCK).nights[1]
     assert night.steps[-1].lines[-1] == f"holding P&L since {DAYS[0]}: 10.00"  # 10 x (99 - 100 + 2)
     assert any("'dividens.csv', which no step reads" in remark for remark in night.remarks)
 

@@ -1,6 +1,7 @@
 """The program: choose a command, and turn whatever goes wrong into one line and an exit code."""
 
 import argparse
+import inspect
 import logging
 import os
 import sys
@@ -109,7 +110,7 @@ def _make_parsers(words: list[str]) -> tuple[Parser, dict[str, Parser]]:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command", required=True)
     for name, command in COMMANDS.items():
         epilog = _EXIT_CODES.format(attention=command.attention, failure=command.failure)
-        own = commands.add_parser(name, help=command.help, description=command.options.__doc__, epilog=epilog)
+        own = commands.add_parser(name, help=command.help, description=inspect.getdoc(command.options), epilog=epilog)
         own.add_options(command.options, words)
         own.add_argument("-v", "--verbose", action="store_true", help="log each step to standard error")
     return parser, commands.choices

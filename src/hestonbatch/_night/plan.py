@@ -16,6 +16,7 @@ from hestonbatch._night.sharing import (
     ExplanationOfANight,
     Keywords,
     Sharing,
+    dividends_as_in,
     without_what_is_for_quotes,
 )
 
@@ -86,6 +87,7 @@ class NightPlan:
         if not keywords.get("key"):
             return Skipped("give --key to explain the P&L")
         keywords |= {
+            **dividends_as_in(self.run),
             "before": self.compared_with.output_of("run"),
             "after": self.outbox.path(STEP_FILES["run"].output),
             "output": self.outbox.path(STEP_FILES["explain"].output),

@@ -28,6 +28,8 @@ Keywords = dict[str, Any]
 _WAYS_TO_GIVE_AN_INPUT = ("columns", "scales", "derive", "constants")
 _OF_QUOTES_ALONE = QUOTE_INPUTS.keys() - BOOK_INPUTS.keys()
 _NOT_OF_A_BOOK_ALONE = _OF_QUOTES_ALONE | MARKET_INPUTS.keys() | DIVIDEND_COLUMNS.keys()
+_OF_DIVIDENDS_ALONE = DIVIDEND_COLUMNS.keys() - BOOK_INPUTS.keys()
+_OF_ANY_TEXT = names("date_order decimal encoding time_zone")
 _OF_A_MARK = names(
     "contract underlying root currency option_type strike expiry maturity days_to_maturity valuation_date bid ask price"
 )
@@ -127,6 +129,18 @@ def quotes_as_marks(calibration: CalibrateOptions) -> Keywords | None:
     for way in _WAYS_TO_GIVE_AN_INPUT:
         own[way] = {name: value for name, value in own[way].items() if name in _OF_A_MARK}
     return {PATH_KEY: calibration.quotes, **{key: value for key, value in own.items() if value}}
+
+
+def dividends_as_in(run: RunOptions) -> Keywords:
+    """Return the keywords by which `explain` reads the dividends just as `run` does."""
+    if run.dividends is None:
+        return {}
+    reading = run.for_input("dividends")
+    own = {key: vars(reading)[key] for key in _OF_ANY_TEXT} | dict(reading.own.values)
+    for way in ("scales", "derive"):
+        of_dividends = {name: value for name, value in vars(reading)[way].items() if name in _OF_DIVIDENDS_ALONE}
+        own[way] = of_dividends | own.get(way, {})
+    return {"dividends": {PATH_KEY: run.dividends, **own}, "columns": run.columns, "ignore": run.ignore}
 
 
 def quote_headers(path: str, options: InputOptions) -> list[str]:
