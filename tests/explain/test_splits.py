@@ -130,3 +130,10 @@ def test_no_split_is_seen_in(tmp_path, after, holding_pnl):
     result, summary = night(tmp_path, BOOK, after)
     assert result["holding_pnl"][0] == approx(holding_pnl)
     assert not doubts_of(summary, "split")
+
+
+def test_one_pair_among_a_crashs_trades_is_no_split(tmp_path):
+    gone = [position(10 + nth, "call", strike, MARCH, 1.0) for nth, strike in enumerate((100.0, 107.0, 113.0))]
+    new = [position(20 + nth, "call", strike, MARCH, 2.0) for nth, strike in enumerate((50.0, 61.0, 67.0))]
+    _, summary = night(tmp_path, BOOK + gone, moved(BOOK + new, 50.0))
+    assert not doubts_of(summary, "split")

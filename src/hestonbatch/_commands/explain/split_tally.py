@@ -19,6 +19,7 @@ from hestonbatch._tables import arrow
 _MOST_UNDERLYINGS = 1_000  # that show no split so far; as many again are kept that do
 _MOST_UNMATCHED = 100  # of an underlying's gone positions, and of its new ones: each pair of them is compared
 _MOST_DOUBTS = 20
+_RATIO_DIGITS = 9  # so that rounding errors do not make two ratios of one
 _RESTATE = "run the earlier day again with the keys, spot, strikes and sizes as they are after the split"
 
 
@@ -46,15 +47,23 @@ class _Signs:
         )
 
     def ratio_between_keys(self) -> float | None:
-        """Return the ratio by which a new position is a gone one after a split, if any is."""
-        gone, new = np.indices((len(self.gone.size), len(self.new.size))).reshape(2, -1)
-        if not len(gone):
+        """Return the ratio by which the new positions are the gone ones after a split, if they are.
+
+        Among many trades a few pairs fit by chance. So while other positions stay as they were, half must fit.
+        """
+        counts = (len(self.gone.size), len(self.new.size))
+        if not min(counts):
             return None
-        found = compare_terms(self.gone.take(gone), self.new.take(new))
-        growth = self.new.size[new] / self.gone.size[gone]
-        ratios = found.ratio[np.isclose(found.ratio, growth) & (found.ratio != 1)].tolist()
-        ratios += found.ratio[found.ratio != 1].tolist()
-        return ratios[0] if ratios else None
+        gone, new = np.indices(counts).reshape(2, -1)
+        ratios = compare_terms(self.gone.take(gone), self.new.take(new)).ratio.round(_RATIO_DIGITS)
+        pairs_by_ratio = {
+            ratio: min(len(set(gone[ratios == ratio])), len(set(new[ratios == ratio])))
+            for ratio in np.unique(ratios[ratios != 1]).tolist()
+        }
+        if not pairs_by_ratio:
+            return None
+        ratio: float = max(pairs_by_ratio, key=pairs_by_ratio.__getitem__)
+        return ratio if 2 * pairs_by_ratio[ratio] >= min(counts) or not self.exposed else None
 
 
 @dataclass
