@@ -124,6 +124,12 @@ def test_the_marks_move_the_earlier_quantity_of_the_same_contract(tmp_path):
     assert result["marked_pnl"][0] == approx(-20 * (2.0 * 1.2 - 1.5 * 1.1))
 
 
+def test_a_renamed_underlying_is_named_as_a_trade(tmp_path):
+    result, summary = night(tmp_path, [position(1)], [position(1, spot=101.0, underlying="ACME.N")])
+    assert result.select("pnl_trades", "holding_pnl").rows() == [(100, 0)]
+    assert any("the underlying or the currency of 1 position" in warning for warning in summary["warnings"])
+
+
 def test_a_books_own_columns_are_no_marks(tmp_path):
     before, after = ([position(1, mark=mark, mark_value=mark)] for mark in (1.0, 2.0))
     result, summary = night(tmp_path, before, after)

@@ -71,6 +71,11 @@ def holding_warnings(before: PricedBook, after: PricedBook, period: Period, tota
             f"the expiry of {counted(rolled.count, 'position')} is later than before, such as {rolled.first_key!r}. "
             "That is in pnl_time, and so in holding_pnl; to count it as a trade, add the expiry to --key"
         )
+    if (reopened := totals.reopened).count:
+        warnings.append(
+            f"the underlying or the currency of {counted(reopened.count, 'position')} has changed, such as "
+            f"{reopened.first_key!r}. That counts as a trade, so the day's move is not in holding_pnl"
+        )
     return warnings
 
 

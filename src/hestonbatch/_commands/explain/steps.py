@@ -75,6 +75,7 @@ class Explained:
     cash_flows: CashFlows
     splits: Splits
     is_rolled: Mask
+    is_same_asset: Mask
 
 
 @np.errstate(all="ignore")
@@ -122,7 +123,7 @@ def explain_positions(
     status[np.isnan(amounts["value_before"] + amounts["value_after"])] = PnlStatus.UNPRICED
     for name in _RESULTS:
         amounts[name] = np.where(status == PnlStatus.UNPRICED, np.nan, amounts[name] + 0.0)  # −0 becomes 0
-    return Explained(amounts, status, walk.faults, cash_flows, splits, is_rolled)
+    return Explained(amounts, status, walk.faults, cash_flows, splits, is_rolled, is_same_asset)
 
 
 def _marked_pnl(before: Positions, after: Positions, same_contracts: Indices) -> Floats:

@@ -96,6 +96,8 @@ class PnlTotals:
     new: KeyCount = KeyCount()
     gone: KeyCount = KeyCount()
     rolled: KeyCount = KeyCount()
+    reopened: KeyCount = KeyCount()
+    """The positions whose expiry was put off, and the priced ones that have another underlying or currency."""
     stock: KeyCount = KeyCount()
     lacking_later_spot: KeyCount = KeyCount()
     """These two are as in `CashFlows`."""
@@ -126,6 +128,7 @@ class PnlTotals:
             new=KeyCount.of(rows.before.are_absent(), rows),
             gone=KeyCount.of(rows.after.are_absent(), rows),
             rolled=KeyCount.of(rows.explained.is_rolled, rows),
+            reopened=KeyCount.of(~rows.explained.is_same_asset & (rows.explained.status != PnlStatus.UNPRICED), rows),
             stock=KeyCount.of(cash_flows.holds_stock, rows),
             lacking_later_spot=KeyCount.of(cash_flows.lacks_later_spot, rows),
             splits=SplitTally.of(
@@ -156,6 +159,7 @@ class PnlTotals:
         self.new = self.new.merged(later.new)
         self.gone = self.gone.merged(later.gone)
         self.rolled = self.rolled.merged(later.rolled)
+        self.reopened = self.reopened.merged(later.reopened)
         self.stock = self.stock.merged(later.stock)
         self.lacking_later_spot = self.lacking_later_spot.merged(later.lacking_later_spot)
         self.splits.merge(later.splits)
