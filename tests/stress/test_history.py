@@ -67,6 +67,14 @@ LAYOUTS = {
     "closing times": ("Date,ACME", *(row.replace(",", " 00:00:00-05:00,") for row in PRICES[1:])),
     "tickers like inputs": ("Date,ACME,SPOT,LOW,COP", *(f"{row},5,6,7" for row in PRICES[1:])),
     "faults of others": ("Date,ACME,X,Y", "2026-12-15,64,,5", "2026-12-16,48,oops,50", "2026-12-17,60,3,0"),
+    "a rate and a currency": ("Date,ACME,rate,Currency", *(f"{row},0.03,USD" for row in PRICES[1:])),
+    "a level of tickers": ("Ticker,ACME", "Date,", *PRICES[1:]),
+    "fields above tickers": (
+        "Price,Close,Close,High",
+        "Ticker,ACME,CHIPS,ACME",
+        "Date,,,",
+        *(f"{row},8,99" for row in PRICES[1:]),
+    ),
     "long": ("date,spot,underlying", *(f"{row},ACME" for row in PRICES[1:])),
     "long closes": ("date,adj_close,symbol,close,volume", *(f"{row},ACME,7,100" for row in PRICES[1:])),
     "curves": (
@@ -90,12 +98,20 @@ def test_a_pandas_index(index_name):
     assert pnl(frame) == pnl("history.parquet") == MOVES
 
 
+def test_a_frame_with_fields_above_tickers():
+    index = pd.date_range("2026-12-15", periods=3, name="Date")
+    assert pnl(pd.DataFrame({("High", "ACME"): 99, ("Close", "ACME"): [64, 48, 60]}, index=index)) == MOVES
+
+
 def test_days_after_the_valuation_date_are_left_out():
     history = file(*PRICES, "2026-12-18,75", "2026-12-21,1")
     assert pnl(history, valuation_date="2026-12-17") == MOVES
     book = pl.read_csv(lines(f"{HEADER},valuation_date", f"{ROW},{TODAY}").encode())
     expected = [worth(spot=spot) - worth() for spot in (75, 125, 125)]
     assert pnl(history, book, market=MARKET) == approx(expected, abs=1e-10)
+    stream = shares(underlying="ACME", valuation_date=date(2026, 12, 17)).drop("maturity")
+    stream = stream.with_columns(option_type=pl.lit("stock"), expiry=date(2027, 3, 19)).to_arrow().to_reader()
+    assert pnl(history, stream) == MOVES
 
 
 def three_month_volatility(model):
@@ -243,6 +259,7 @@ def test_a_jump_is_kept_and_doubted(price, words):
         (("Date,ACME", "2026-12-15,0.01", "2026-12-16,0.03", "2026-12-17,0.002"), "give returns with --scenarios"),
         (("Date,ACME", "2026-12-15,1.1%", "2026-12-16,1.2%"), "give returns with --scenarios"),
         (("date,spot_return", "2026-12-15,0.01", "2026-12-16,0.011"), "give returns with --scenarios"),
+        (("Ticker,ACME", "Price,Close", "Date,", *PRICES[1:]), "put the line of tickers second"),
         (PRICES[:2], "only one day, 2026-12-15; it takes two"),
         (PRICES[:1], "no day with a value"),
         (("Date,ACME", "2026-12-18,1", "2026-12-21,1"), "1 after the valuation date"),

@@ -39,7 +39,7 @@ def check_file(rows: MarketRows, file: MarketFile, options: InputOptions) -> Non
     """Add warnings and doubts to the file's notes."""
     if not rows.table.rows:
         file.notes.warnings.append(f"{file.name} has no rows")
-    file.notes.warnings += [*doubtful_fits(rows), *_ignored_columns(rows), *rate_units.overscaled_rates(rows, options)]
+    file.notes.warnings += [*_doubtful_fits(rows), *_ignored_columns(rows), *rate_units.overscaled_rates(rows, options)]
     if options.dividends is None and (doubt := rate_units.unread_cash_dividend(rows)):
         file.columns.suspected["dividend_yield"] = doubt
     file.notes.doubts += [
@@ -69,7 +69,7 @@ def can_be_stale(file: MarketFile) -> bool:
     return file.is_of_one_date and bool(file.numeric_inputs)
 
 
-def doubtful_fits(rows: MarketRows) -> Iterator[str]:
+def _doubtful_fits(rows: MarketRows) -> Iterator[str]:
     is_doubtful = rows.with_fit_status(FitStatus.DOUBTFUL)
     if not is_doubtful.any():
         return

@@ -1,11 +1,12 @@
 """Telling the layout of a history: which column dates it, and whether the others are inputs or underlyings."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from hestonbatch._core.currency import Currency
-from hestonbatch._core.text import listing
+from hestonbatch._core.text import listing, tidy
 from hestonbatch._declarations.column import Kind, names
 from hestonbatch._declarations.model import MODEL_WITH_PREMIUM
 from hestonbatch._declarations.shocks import DAYS, FX_RETURN, SHOCKS
@@ -16,7 +17,7 @@ from hestonbatch._market.rows import JOINABLE_INPUTS, MARKET_VOCABULARY, is_cali
 from hestonbatch._market.unread_columns import is_index_header, unread_dates, unread_names
 from hestonbatch._market.wide_curves import pillar_of
 from hestonbatch._market.wide_exchange_rates import Quote, quote_columns
-from hestonbatch._tables import dates
+from hestonbatch._tables import arrow, dates
 from hestonbatch._tables.frames import is_a
 from hestonbatch._tables.headers import in_percent, normalise_header
 from hestonbatch._tables.readers import BoundColumn
@@ -28,9 +29,22 @@ LEVELS = ("spot", *MODEL_WITH_PREMIUM, "fx_rate")
 
 # What downloads call a day's last price, the best first: an adjusted price does not jump at a split.
 _CLOSES = names("adj_close adjusted_close close close_last px_last last last_price price")
+_NAMES_OF_CLOSES = tuple(map(normalise_header, _CLOSES))
 _VOCABULARY = MARKET_VOCABULARY | {"spot": replace(MARKET_VOCABULARY["spot"], fallback_aliases=_CLOSES)}
 _HEADERS_OF_RETURNS = frozenset(map(normalise_header, {*SHOCKS, FX_RETURN, "return", "returns"} - {DAYS}))
+_MOST_DATES_JUDGED = 9  # a table may have thousands of columns
 _WHOLE_NUMBER = re.compile(r"\d+")
+# pandas writes a header of several levels as several lines, each with its name first, and then the index's name.
+_NAMES_OF_LEVELS = frozenset(names("price attributes ticker symbols"))
+_TWO_LEVELS = re.compile(r"\('(.*)', '(.*)'\)")
+
+
+class Layout(NamedTuple):
+    dated_by: BoundColumn | None
+    wide_columns: dict[int, str]
+    """The underlying or currency of each column of a wide table, by position. A market file has none."""
+    has_closes: bool = False
+    """Whether a column such as "Adj Close" is the spot."""
 
 
 def open_history(source: Any, role: str, options: InputOptions) -> SmallTable:
@@ -41,32 +55,86 @@ def open_history(source: Any, role: str, options: InputOptions) -> SmallTable:
     return SmallTable(source, spec, options, mapping, options.scales)
 
 
-def date_column(table: SmallTable) -> BoundColumn | None:
+def layout_of(table: SmallTable) -> Layout:
+    """Raises InputError for a table that says that it holds returns."""
+    if stacked := _with_a_stacked_header(table):
+        return stacked
+    has_closes = _offer_a_close(table)
+    dated_by = _date_column(table)
+    positions = _ticker_columns(table, dated_by)
+    _refuse_shocks(table, positions)
+    return Layout(dated_by, {position: tidy(table.headers.names[position]) for position in positions}, has_closes)
+
+
+def _with_a_stacked_header(table: SmallTable) -> Layout | None:
+    """Recognise a header with a level of tickers, and perhaps one of fields such as Close, as yfinance gives."""
+    headers = table.headers.names
+    labels = {at: match.groups() for at, header in enumerate(headers) if (match := _TWO_LEVELS.fullmatch(header))}
+    if labels:
+        dated_by = _date_column(table)
+    elif (lines := _further_header_lines(table)) is not None:
+        dated_by = table.at(0, _VOCABULARY["valuation_date"])
+        labels = {at: (headers[at], *_first_texts(table, at, lines)) for at in range(1, len(headers))}
+    if all(len(label) == 1 for label in labels.values()):
+        return Layout(dated_by, {at: tidy(label[0]) for at, label in labels.items()}) if labels else None
+    for close in _NAMES_OF_CLOSES:
+        tickers = {
+            position: tidy(label[1 - level])
+            for position, label in labels.items()
+            for level in (0, 1)
+            if normalise_header(label[level]) == close
+        }
+        if tickers:
+            table.notes.choices.append(f"each underlying's price is its column under {close!r}")
+            return Layout(dated_by, tickers)
+    return None
+
+
+def _further_header_lines(table: SmallTable) -> int | None:
+    """Return how many more levels of the header stand above the line that names the dates, if there is such a line."""
+    headers = table.headers.names
+    if not headers or normalise_header(headers[0]) not in _NAMES_OF_LEVELS:
+        return None
+    first_cells = list(map(normalise_header, _first_texts(table, 0, 2)))
+    if first_cells[:1] == ["date"] and any(normalise_header(header) in _NAMES_OF_CLOSES for header in headers[1:]):
+        raise InputError(
+            f"{table.name} has no tickers below its line of {listing(dict.fromkeys(headers[1:]))}; "
+            "put the line of tickers second, or save the closing prices alone"
+        )
+    return first_cells.index("date") if "date" in first_cells else None
+
+
+def _first_texts(table: SmallTable, position: int, count: int) -> list[str]:
+    codes, texts = arrow.distinct_texts(table.head(position)[:count])
+    return [texts[code] for code in codes.tolist()]
+
+
+def _date_column(table: SmallTable) -> BoundColumn | None:
     """Return the column that dates the rows. A history must have one, so a lone column of dates is it by any name."""
     if named := table.find("valuation_date", fallback=True):
         return named
-    positions = unread_dates(table)
+    positions = unread_dates(table, _MOST_DATES_JUDGED)
     if not positions:
         return None
     return table.at(table.headers.only("valuation_date", positions), _VOCABULARY["valuation_date"])
 
 
-def offer_a_close(table: SmallTable) -> bool:
+def _offer_a_close(table: SmallTable) -> bool:
     """Let a column such as "Adj Close" be the spot, if no other is, and say whether one has become it."""
     if table.headers.candidates("spot") or table.headers.candidates("fx_rate"):
         return False
     closes = table.headers.fallback_aliases("spot")
-    for name in map(normalise_header, _CLOSES):
+    for name in _NAMES_OF_CLOSES:
         if positions := [at for at in closes if normalise_header(table.headers.names[at]) == name]:
             table.headers.offered["spot"] = positions
             return True
     return False
 
 
-def ticker_columns(table: SmallTable, dated_by: BoundColumn | None) -> list[int]:
+def _ticker_columns(table: SmallTable, dated_by: BoundColumn | None) -> list[int]:
     """Return the columns of a wide table, each of which is an underlying's or a currency's. A market file has none."""
     headers = table.headers
-    has_keys = headers.candidates("underlying") or headers.fallback_aliases("underlying") or _has_currencies(table)
+    has_keys = headers.candidates("underlying") or headers.fallback_aliases("underlying")
     if has_keys or is_calibration(table) or any(name in headers.mapped or name in headers.offered for name in LEVELS):
         return []
     positions = [
@@ -76,14 +144,22 @@ def ticker_columns(table: SmallTable, dated_by: BoundColumn | None) -> list[int]
     ]
     of_inputs = {position for name in (*JOINABLE_INPUTS, "tenor") for position in headers.candidates(name)}
     inputs = [headers.names[at] for at in positions if at in of_inputs or pillar_of(headers.names[at])]
+    if _is_keyed_by_currency(table):
+        return []
     # SPOT and ETA are tickers too, where they stand among others.
-    are_tickers = all(map(str.isupper, inputs)) and 2 * len(inputs) <= len(positions)
-    return positions if are_tickers else []
+    if all(map(str.isupper, inputs)) and 2 * len(inputs) <= len(positions):
+        return positions
+    has_levels = any(headers.candidates(name) for name in LEVELS)
+    return [] if has_levels else [at for at in positions if headers.names[at] not in inputs]
 
 
-def _has_currencies(table: SmallTable) -> bool:
-    """A column that names the currency of a wide table's exchange rates is no key."""
-    return bool(table.headers.candidates("currency")) and not quote_columns(table)
+def _is_keyed_by_currency(table: SmallTable) -> bool:
+    """One currency beside several columns of numbers only says what they are quoted in."""
+    positions = table.headers.candidates("currency")
+    if not positions or quote_columns(table):
+        return False
+    has_one_other_column = len(table.headers.names) <= len(["date", "currency", "rate"])
+    return has_one_other_column or len(texts_of(table.column(positions[0]))) > 1
 
 
 def _holds_levels(table: SmallTable, position: int) -> bool:
@@ -92,16 +168,16 @@ def _holds_levels(table: SmallTable, position: int) -> bool:
     texts = [] if dates.is_temporal(cells.type) else texts_of(cells)
     if is_index_header(table.headers.names[position]) and all(map(_WHOLE_NUMBER.fullmatch, texts)):
         return False
-    return bool(numbers_of(texts, Kind.MONEY) or numbers_of(texts, Kind.FRACTION))
+    return any(numbers_of([text], Kind.MONEY) or numbers_of([text], Kind.FRACTION) for text in texts)
 
 
-def exchange_rate_columns(table: SmallTable, positions: list[int]) -> dict[Quote, BoundColumn]:
+def exchange_rate_columns(table: SmallTable, positions: Collection[int]) -> dict[Quote, BoundColumn]:
     """Return those columns of a wide table that hold exchange rates.
 
     A pair such as EURUSD does so beside anything. Three letters may be a ticker, as COP is, so codes count only where
     most columns are headed by one.
     """
-    quotes = quote_columns(table)
+    quotes = {quote: column for quote, column in quote_columns(table).items() if column.position in positions}
     known = [quote for quote in quotes if _is_known(quote.priced) and _is_known(quote.price_in or quote.priced)]
     has_only_quotes = set(positions) <= {column.position for column in quotes.values()}
     if has_only_quotes and 2 * len(known) > len(quotes) and any(quote.priced.is_well_known for quote in known):
@@ -113,7 +189,7 @@ def _is_known(currency: Currency) -> bool:
     return currency.typical_worth > 0
 
 
-def refuse_shocks(table: SmallTable, positions: list[int]) -> None:
+def _refuse_shocks(table: SmallTable, positions: list[int]) -> None:
     """Refuse a table whose headers or cells say that it holds returns. `positions` are its columns of levels."""
     headers = table.headers.names
     says_so = [header for header in headers if normalise_header(header) in _HEADERS_OF_RETURNS]

@@ -17,14 +17,13 @@ from hestonbatch._core.currency import Currency
 from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._core.faults import Faults
 from hestonbatch._core.notes import Notes
-from hestonbatch._core.text import is_placeholder, listing, range_text, tidy
+from hestonbatch._core.text import is_placeholder, listing, range_text
 from hestonbatch._declarations.column import FINITE
 from hestonbatch._declarations.fits import FitStatus
 from hestonbatch._declarations.inputs import INPUTS
 from hestonbatch._declarations.model import MODEL_WITH_PREMIUM
 from hestonbatch._errors import InputError
 from hestonbatch._market import exchange_rates, history_layouts, reading, wide_exchange_rates
-from hestonbatch._market.checks import doubtful_fits
 from hestonbatch._market.entries import AgreeingRows, Entries
 from hestonbatch._market.history_layouts import LEVELS
 from hestonbatch._market.keys import KeyIndex
@@ -84,22 +83,21 @@ def read_history_file(source: Any, role: str, options: InputOptions, *, is_one_o
     """
     table = history_layouts.open_history(source, role, options)
     path = table.name if is_one_of_many else None
-    has_closes = history_layouts.offer_a_close(table)
-    dated_by = history_layouts.date_column(table)
-    positions = history_layouts.ticker_columns(table, dated_by)
-    history_layouts.refuse_shocks(table, positions)
     if not table.rows:
         table.notes.warnings.append(f"{table.name} has no rows")
         return HistoryFile(table.name, table.notes, [])
 
+    dated_by, wide_columns, has_closes = history_layouts.layout_of(table)
     dating = _read_days(table, dated_by, path)
-    if positions:
+    if wide_columns:
         history_layouts.refuse_unread_keys(table, dated_by)
-        observations = _read_wide(table, positions, dating, options)
+        observations = _read_wide(table, wide_columns, dating, options)
     else:
         rows = _read_long(table, options)
         if rows.keyed_by is None:
             history_layouts.refuse_unread_keys(table, dated_by)
+        if rows.keyed_by is None and not has_closes:
+            table.notes.choices.append("a file that names no underlying moves every position")
         observations = list(_observations(rows, dating))
         if rows.keyed_by is None and has_closes:
             observations = _of_one_underlying(table, observations, path)
@@ -159,7 +157,8 @@ def _read_long(table: SmallTable, options: InputOptions) -> MarketRows:
     if "fx_rate" in inputs and options.base:
         rows = exchange_rates.for_one_unit(rows, inputs["fx_rate"], options.base)
         table.notes.doubts += exchange_rates.implausible_rates(rows, options.base)
-    table.notes.warnings += doubtful_fits(rows)
+    if rows.with_fit_status(FitStatus.DOUBTFUL).any():  # without the file's name, it is said once for many nights
+        table.notes.warnings.append("the history has doubtful fits, which are used")
     return rows
 
 
@@ -167,10 +166,12 @@ def _warn_of_no_base(table: SmallTable) -> None:
     table.notes.warnings.append(f"the exchange rates of {table.name} have no effect without --base-currency")
 
 
-def _read_wide(table: SmallTable, positions: list[int], dating: _Dating, options: InputOptions) -> list[Observations]:
-    quotes = history_layouts.exchange_rate_columns(table, positions)
+def _read_wide(
+    table: SmallTable, names: Mapping[int, str], dating: _Dating, options: InputOptions
+) -> list[Observations]:
+    quotes = history_layouts.exchange_rate_columns(table, names)
     quote_at = {column.position: quote for quote, column in quotes.items()}
-    of_tickers = [position for position in positions if position not in quote_at]
+    of_tickers = [position for position in names if position not in quote_at]
     of_pairs = [position for position, quote in quote_at.items() if quote.price_in]
     numbers = _read_numbers(
         table,
@@ -181,9 +182,11 @@ def _read_wide(table: SmallTable, positions: list[int], dating: _Dating, options
         table.notes.mapped.pop(name, None)
 
     rows = replace(reading.keyed_rows(table, None, None), days=dating.days)
-    found = list(_observations(_melt(rows, {at: numbers[at] for at in of_tickers}), dating)) if of_tickers else []
+    found = (
+        list(_observations(_melt(rows, names, {at: numbers[at] for at in of_tickers}), dating)) if of_tickers else []
+    )
     if of_pairs:
-        pairs = _observations(_melt(rows, {at: numbers[at] for at in of_pairs}), dating)
+        pairs = _observations(_melt(rows, names, {at: numbers[at] for at in of_pairs}), dating)
         found += [replace(each, are_pairs=True) for each in pairs]
     if quotes and options.base:
         prices = {quote: numbers[position] for position, quote in quote_at.items()}
@@ -194,10 +197,10 @@ def _read_wide(table: SmallTable, positions: list[int], dating: _Dating, options
     return found
 
 
-def _melt(rows: MarketRows, columns: dict[int, Numbers]) -> MarketRows:
+def _melt(rows: MarketRows, names: Mapping[int, str], columns: dict[int, Numbers]) -> MarketRows:
     """Return a row for each row of a wide table and each of these columns of spots."""
     table = rows.table
-    tickers = [tidy(table.headers.names[position]) for position in columns]
+    tickers = [names[position] for position in columns]
     if not all(tickers):
         raise InputError(f"{table.name} has a column of prices without a header; head it with its underlying")
     keys = KeyIndex.of_tickers(table, tickers)

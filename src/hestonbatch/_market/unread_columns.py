@@ -41,13 +41,16 @@ def unread_names(table: SmallTable) -> Iterator[tuple[str, str]]:
     for position in unread_positions(table):
         cells = table.head(position)
         texts = texts_of(cells) if arrow.is_text(cells.type) else []
-        if texts and not numbers_of(texts) and not dates.mostly_dates(cells):
+        if texts and not any(numbers_of([text]) for text in texts) and not dates.mostly_dates(cells):
             yield table.headers.names[position], texts[0]
 
 
-def unread_dates(table: SmallTable) -> list[int]:
+def unread_dates(table: SmallTable, most_judged: int | None = None) -> list[int]:
+    """Return the unread columns of dates. Each is judged by its first distinct values."""
     return [
-        position for position in unread_positions(table) if mostly(_is_plainly_a_date, texts_of(table.head(position)))
+        position
+        for position in unread_positions(table)
+        if mostly(_is_plainly_a_date, texts_of(table.head(position))[:most_judged])
     ]
 
 

@@ -50,7 +50,8 @@ def doubt_long_steps(history: History) -> Iterator[Doubt]:
 
 def review_held(history: History, tickers: Collection[str], foreign_currencies: Collection[Currency]) -> Notes:
     """Judge the history of these underlyings, as it spells them, and of these currencies."""
-    of_tickers = [at for at, key in enumerate(history.spots.keys) if key in tickers]
+    has_moves = history.spots.is_known | history.volatilities.is_known
+    of_tickers = [at for at, key in enumerate(history.spots.keys) if key in tickers and has_moves[at]]
     majors = {currency.major for currency in foreign_currencies}
     rates = history.exchange_rates
     of_currencies = [at for at, key in enumerate(rates.keys) if key and Currency.of(key).major in majors]

@@ -57,6 +57,16 @@ def describe_ladders(ladders: Ladders) -> str:
     return " by ".join(f"{shock}={', '.join(f'{size:.12g}' for size in sizes)}" for shock, sizes in ladders.items())
 
 
+def subjects_in(name: str) -> str:
+    """Return "spot, vol" for the scenario "spot -10%, vol +5%"."""
+    return ", ".join(name.split()[::2])
+
+
+def sizes_in(name: str) -> str:
+    """Return "-10% +5%" for the scenario "spot -10%, vol +5%", which is short enough for a chart."""
+    return " ".join(name.replace(",", "").split()[1::2])
+
+
 def _label(shock: str, size: float) -> str:
     """Return the likes of "spot -10%", "rho +0.2" or "days 7"."""
     subject, _, kind = shock.partition("_")

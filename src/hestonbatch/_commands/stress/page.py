@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hestonbatch._commands.stress.ladder import sizes_in, subjects_in
 from hestonbatch._commands.stress.result import StressResult
 from hestonbatch._commands.stress.summary import CurrencyRisk, ScenarioKind, StressSummary
 from hestonbatch._commands.stress.wording import (
@@ -69,7 +70,10 @@ def stress_page(summary: StressSummary, result: StressResult) -> str:
         warnings=describe_clipping(summary) + summary.other_warnings,
         overview_headings=overview_headings,
         overview_rows=overview_rows,
-        currency_sections=[_currency_section(risk, pnl_of[risk.currency]) for risk in priced[:_CHARTED_CURRENCIES]],
+        currency_sections=[
+            _currency_section(risk, pnl_of[risk.currency], summary.scenario_kind)
+            for risk in priced[:_CHARTED_CURRENCIES]
+        ],
         has_uncharted_currencies=len(priced) > _CHARTED_CURRENCIES,
     )
 
@@ -83,7 +87,7 @@ def _pnl_by_currency(summary: StressSummary, result: StressResult) -> dict[str |
     return pnl_of
 
 
-def _currency_section(risk: CurrencyRisk, pnl: Floats) -> _CurrencySection:
+def _currency_section(risk: CurrencyRisk, pnl: Floats, kind: ScenarioKind) -> _CurrencySection:
     worst_scenarios = []
     for worst in risk.worst_scenarios[:_CHARTED_SCENARIOS]:
         losers = ", ".join(f"{group_name(loser.group)} ({amount(loser.pnl)})" for loser in worst.losers)
@@ -96,12 +100,20 @@ def _currency_section(risk: CurrencyRisk, pnl: Floats) -> _CurrencySection:
         risk=risk,
         charts=[
             histogram(caption, bins.counts, adverse=bins.loss_bins),
-            bar_chart("P&L in the worst scenarios", [(scenario.name, scenario.pnl) for scenario in worst_scenarios]),
+            _worst_scenarios_chart(worst_scenarios, kind),
         ],
         worst_scenarios=worst_scenarios,
         group_headings=headings,
         group_rows=rows,
     )
+
+
+def _worst_scenarios_chart(worst: list[_WorstScenario], kind: ScenarioKind) -> Chart:
+    caption = "P&L in the worst scenarios"
+    if kind != ScenarioKind.LADDER:
+        return bar_chart(caption, [(scenario.name, scenario.pnl) for scenario in worst])
+    bars = [(sizes_in(scenario.name), scenario.pnl) for scenario in worst]
+    return bar_chart(f"{caption}, by {subjects_in(worst[0].name)}", bars)
 
 
 def distribution(pnl: Floats) -> Distribution:

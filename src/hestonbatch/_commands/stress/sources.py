@@ -118,7 +118,9 @@ def _valuation_date(options: StressOptions, books: Books) -> date | None:
     if options.valuation_date or "valuation_date" not in books.first_plan.inputs:
         return options.valuation_date
     earliest = np.inf
-    for _, book, chunk in books.chunks():
-        if times := book.plan.prepare(chunk.batch).dates.get("valuation_date"):
-            earliest = np.fmin.reduce(times.days, initial=earliest)
+    for part, book in books:
+        book.source.keep()
+        for chunk in books.reader.chunks(part, book):
+            if times := book.plan.prepare(chunk.batch).dates.get("valuation_date"):
+                earliest = np.fmin.reduce(times.days, initial=earliest)
     return date(1970, 1, 1) + timedelta(days=float(earliest)) if np.isfinite(earliest) else None
