@@ -122,6 +122,14 @@ def test_one_file_of_quotes_serves_its_own_days_and_no_other():
     assert [night.exit_code == 0 for night in nights] == [True, True, False]
 
 
+def test_the_nights_can_be_their_own_history():
+    sample_inbox()
+    first, second = hestonbatch.nightly(DAYS, history="out/*/market.parquet", **SAMPLE).nights
+    assert (first.exit_code, first.steps[2].status) == (0, "skipped")
+    assert second.steps[2].is_done
+    assert set(stored(DAYS[1], "stress.parquet")["scenario"]) == {DAYS[1]}
+
+
 def test_an_underlying_without_quotes_is_named():
     sample_inbox(quotes=lambda quotes: quotes.filter(pl.col("underlying") != "BANKS"))
     (night,) = hestonbatch.nightly(DAYS[1], **SAMPLE).nights

@@ -97,6 +97,8 @@ def _options_of(name: str, texts: dict[str, Any], parser: Parser) -> Options:
     missing = [
         option.flags[-1] for key, option in declared.items() if option.default is REQUIRED and key not in settings
     ]
+    if options.alternatives and settings.keys().isdisjoint(options.alternatives):
+        missing.append(" or ".join(declared[key].flags[-1] for key in options.alternatives))
     if missing:
         parser.error(f"the following arguments are required, here or in {given['config']}: {', '.join(missing)}")
     return options.from_flags(settings)

@@ -132,6 +132,8 @@ class Options:
     heading: ClassVar[str | None] = None
     """The heading of a class's own options in `--help`. A command's own options have none."""
 
+    alternatives: ClassVar[tuple[str, ...]] = ()
+    """Options of which one is required."""
     own = OwnOptions()
     """Which input these options read. `for_input` sets it."""
     _own_options: Mapping[str, tuple[OwnOptions, ...]]

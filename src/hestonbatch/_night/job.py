@@ -15,6 +15,7 @@ from hestonbatch._commands.explain import job as explain
 from hestonbatch._commands.run import job as run
 from hestonbatch._commands.run.summary import RunSummary
 from hestonbatch._commands.stress import job as stress
+from hestonbatch._commands.stress.history import ShortHistoryError
 from hestonbatch._core.text import listing
 from hestonbatch._errors import EngineError, InputError, StoppedByDoubtsError
 from hestonbatch._job.doubts import log
@@ -172,7 +173,12 @@ class _NightJob:
         options = self._plan.stress
         if isinstance(options, Skipped):
             return options
-        self._summaries.stress = stress.execute(options)
+        try:
+            self._summaries.stress = stress.execute(options)
+        except ShortHistoryError:
+            if self._plan.outbox.earlier or not all(map(self._plan.outbox.holds, options.paths("history"))):
+                raise
+            return Skipped("the history is that of the nights themselves, and this is the first")
         return findings.of_stress(self._summaries.stress, has_probabilities=self._has_probabilities)
 
     def _explain(self) -> StepOutcome | Skipped:

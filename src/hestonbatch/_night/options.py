@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from hestonbatch._commands.calibrate.options import CalibrateOptions
 from hestonbatch._commands.explain.options import ExplainOptions
-from hestonbatch._commands.stress.options import StressOptions
+from hestonbatch._commands.stress.options import SCENARIO_SOURCES, StressOptions
 from hestonbatch._declarations.option import Option, Values, as_tuple, borrowed
 from hestonbatch._declarations.option_values import SWITCH, PathLike, path_text, refusal, table
 from hestonbatch._declarations.paths import GivenPath
@@ -106,6 +106,3 @@ class NightlyOptions(MarkOptions, PricingOptions, JobOptions):
     def _fill(self, given: Mapping[str, Any], label: Callable[[Option[Any, Any]], str]) -> None:
         super()._fill(given, label)
         self.given = {key: value for key, value in given.items() if value is not None}
-
-
-SCENARIO_SOURCES = ("scenarios", "history", "ladder")

@@ -7,9 +7,9 @@ from typing import Any
 from hestonbatch._commands.calibrate.options import CalibrateOptions
 from hestonbatch._commands.explain.options import ExplainOptions
 from hestonbatch._commands.run.options import RunOptions
-from hestonbatch._commands.stress.options import StressOptions
+from hestonbatch._commands.stress.options import SCENARIO_SOURCES, StressOptions
 from hestonbatch._night.inbox import Inbox
-from hestonbatch._night.options import SCENARIO_SOURCES, NightlyOptions
+from hestonbatch._night.options import NightlyOptions
 from hestonbatch._night.records import SPREADS, STEP_FILES, GoodNight, Outbox
 from hestonbatch._night.sharing import (
     CalibrationOfANight,

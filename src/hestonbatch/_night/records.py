@@ -100,6 +100,9 @@ class Outbox:
     def path(self, name: str) -> GivenPath:
         return path_within(self.folder, name)
 
+    def holds(self, path: str) -> bool:
+        return locate(path).plain().is_relative_to(locate(self._root).plain())
+
     @cached_property
     def earlier(self) -> list[GoodNight]:
         """The good nights before this day, the latest first."""

@@ -24,6 +24,10 @@ from hestonbatch._tables.dates import day_number, day_text
 from hestonbatch._tables.small_table import Names, Numbers
 
 
+class ShortHistoryError(InputError):
+    """A history has fewer than two days."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Moves:
     """How one quantity moves. A key's last level stands on a day that has none, so the next one makes up the move."""
@@ -144,7 +148,7 @@ def _require_two_days(origin: Made, days: Floats, last_day: float, later_days: i
     if later_days:
         message += f", beside {later_days:,} after the valuation date, {day_text(last_day)}"
     unused = "".join(f"; {warning}" for warning in origin.notes.warnings[:1] if not len(days))
-    raise InputError(f"{message}; it takes two days to make a scenario{unused}")
+    raise ShortHistoryError(f"{message}; it takes two days to make a scenario{unused}")
 
 
 @np.errstate(over="ignore")  # an infinite return makes an invalid input, which pricing reports

@@ -58,6 +58,8 @@ class StressOptions(BookOptions, PricingOptions, ReportOptions):
         recorded=Recorded.NOWHERE,
     )
 
+    alternatives = SCENARIO_SOURCES
+
     @classmethod
     def combined(cls, general: Mapping[str, Any], particular: Mapping[str, Any]) -> dict[str, Any]:
         """A particular source of scenarios replaces the general one, whichever that is. A grid is replaced whole."""

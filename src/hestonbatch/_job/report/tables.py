@@ -9,7 +9,8 @@ _FIGURE = re.compile(r'<td class="number">(.*?)</td>', re.DOTALL)
 _TAG = re.compile(r"<[^>]*>")
 # So much fits side by side in 400 pixels. Figures do not wrap.
 _MOST_COLUMNS = 4
-_MOST_DIGITS = 28
+_MOST_DIGITS = 36
+_DIGITS_OF_A_TEXT = 8
 _DIGITS_OF_A_HEADING = 7
 
 
@@ -28,7 +29,8 @@ def _marked(table: re.Match[str]) -> str:
 
 
 def _digits_in(row: str) -> int:
-    return sum(max(len(_text_of(figure)), _DIGITS_OF_A_HEADING) for figure in _FIGURE.findall(row))
+    figures = sum(max(len(_text_of(figure)), _DIGITS_OF_A_HEADING) for figure in _FIGURE.findall(row))
+    return figures + _DIGITS_OF_A_TEXT * row.count("<td>")
 
 
 def _text_of(markup: str) -> str:
