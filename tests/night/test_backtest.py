@@ -8,6 +8,7 @@ from scipy.stats import binom
 import hestonbatch
 from hestonbatch._night.backtest import Observation, backtests
 from tests.night.desk import STOCK, stock_day, stored
+from tests.stating.desk import write
 
 
 def test_each_nights_risk_meets_the_next_nights_pnl():
@@ -18,8 +19,24 @@ def test_each_nights_risk_meets_the_next_nights_pnl():
     assert [each.value_at_risk for each in backtest.observations] == pytest.approx([20, 19.8, 19.2])
     assert [each.holding_pnl for each in backtest.observations] == [-10, -30, 10]
     assert backtest.exceptions == 1
-    assert any("the loss of 30.00 is beyond the value at risk" in remark for remark in nights[2].remarks)
+    assert any("the P&L of -30.00 is beyond the value at risk" in remark for remark in nights[2].remarks)
     assert stored("2026-12-16", "night.json")["backtest"][0]["since"] == "2026-12-15"
+
+
+def test_a_night_on_which_much_was_closed_is_no_test_and_says_so():
+    header = "id,underlying,option_type,quantity\n1,ACME,stock,1\n"
+    days = [stock_day("2026-12-14", 100, f"{header}2,ACME,stock,999\n"), stock_day("2026-12-15", 90, header)]
+    night = hestonbatch.nightly(days, **STOCK).nights[1]
+    assert night.backtests == []
+    assert any("100% of the earlier book, by gross value, was closed" in remark for remark in night.remarks)
+
+
+def test_the_exchange_rates_move_on_a_trade_is_named():
+    for day, spot, shares, rate in (("2026-12-14", "100", 10, 1.10), ("2026-12-15", "100.0", 1010, 1.12)):
+        stock_day(day, spot, f"id,underlying,option_type,quantity,currency\n1,ACME,stock,{shares},EUR\n")
+        write(f"in/{day}/fx.csv", f"currency,fx_rate\nEUR,{rate}\n")
+    night = hestonbatch.nightly(["2026-12-14", "2026-12-15"], base_currency="USD", **STOCK).nights[1]
+    assert "up to 2,000.00 of the P&L is the exchange rates' move on today's trades" in night.remarks
 
 
 def test_a_grid_has_no_value_at_risk_to_test():

@@ -81,10 +81,12 @@ def test_a_trade_is_no_profit_and_a_dividend_in_the_inbox_is_paid():
     assert any("'dividens.csv', which no step reads" in remark for remark in night.remarks)
 
 
-@pytest.mark.parametrize("rows", ["", "1,ACME,call,100,2026-01-16\n"], ids=["no rows", "all expired"])
+@pytest.mark.parametrize(
+    "rows", ["", "1,ACME,call,100,2026-01-16,1\n", "1,ACME,stock,,,0\n"], ids=["no rows", "expired", "no size"]
+)
 def test_an_empty_book_is_never_green_nor_compared_with(rows):
     stock_day("2026-12-16", 100)
-    stock_day(DAYS[0], 101, f"id,underlying,option_type,strike,expiry\n{rows}")
+    stock_day(DAYS[0], 101, f"id,underlying,option_type,strike,expiry,qty\n{rows}")
     write(f"in/{DAYS[0]}/market.csv", "underlying,spot,rate,v0,kappa,theta,sigma,rho\nACME,101,0,0.04,1,0.04,0.5,0\n")
     stock_day(DAYS[1], 103)
     nights = hestonbatch.nightly(["2026-12-16", *DAYS], accept=["expired", "keys"], **STOCK).nights
@@ -93,16 +95,82 @@ def test_an_empty_book_is_never_green_nor_compared_with(rows):
     assert stored(DAYS[1], "explain.parquet")["holding_pnl"].to_list() == [30]
 
 
-@pytest.mark.parametrize("has_digests", [True, False])
-def test_yesterdays_quotes_are_never_green(has_digests):
-    sample_inbox()
-    shutil.copy(f"in/{DAYS[0]}/quotes.csv", f"in/{DAYS[1]}/quotes.csv")
-    assert hestonbatch.nightly(DAYS[0], **SAMPLE).exit_code == 0
-    if not has_digests:
-        write(f"out/{DAYS[0]}/night.json", '{"format_version": 1, "exit_code": 0, "done": ["calibrate", "run"]}')
-    summary = hestonbatch.nightly(DAYS[1], **SAMPLE)
-    assert summary.exit_code == 3
-    assert f"the same as those of {DAYS[0]}, byte for byte" in stored(DAYS[1], "night.json")["concerns"][0]
+def yesterdays(quotes):
+    return pl.read_csv(f"in/{DAYS[0]}/quotes.csv", infer_schema=False)
+
+
+def with_banks_frozen(quotes):
+    is_frozen = pl.col("underlying") == "BANKS"
+    return pl.concat([quotes.filter(~is_frozen), yesterdays(quotes).filter(is_frozen)])
+
+
+@pytest.mark.parametrize(
+    ("stale", "whose"),
+    [
+        (lambda quotes: yesterdays(quotes).reverse().with_columns(date=pl.lit(DAYS[1])), "'AUTOS', 'BANKS', 'CHIPS'"),
+        (with_banks_frozen, "'BANKS'"),
+    ],
+)
+def test_yesterdays_quotes_are_not_green_however_they_are_saved(stale, whose):
+    sample_inbox(quotes=stale)
+    night = hestonbatch.nightly(DAYS, **SAMPLE).nights[1]
+    assert (night.exit_code, night.backtests) == (3, [])
+    assert f"the quotes of {whose} are the same as those of {DAYS[0]}" in night.concerns[0]
+    assert hestonbatch.nightly(DAYS[1], accept="stale", **SAMPLE).exit_code == 0
+
+
+def test_the_quotes_of_a_night_of_the_last_release_are_known_too():
+    sample_inbox(quotes=yesterdays)
+    hestonbatch.nightly(DAYS[0], **SAMPLE)
+    write(f"out/{DAYS[0]}/night.json", '{"format_version": 1, "exit_code": 0, "done": ["calibrate", "run"]}')
+    assert f"the same as those of {DAYS[0]}" in hestonbatch.nightly(DAYS[1], **SAMPLE).nights[0].concerns[0]
+
+
+def test_quotes_with_yesterdays_date_are_not_green_on_a_first_night():
+    sample_inbox(quotes=lambda quotes: quotes.with_columns(date=pl.lit(DAYS[0])))
+    assert hestonbatch.nightly(DAYS[1], **SAMPLE).exit_code == 3
+
+
+def test_fresh_exchange_rates_do_not_hide_stale_spots_and_a_fixed_model_is_not_stale():
+    for day, rate in zip(DAYS, (1.1, 1.2), strict=True):
+        stock_day(day, 100, "id,underlying,option_type,currency\n1,ACME,stock,EUR\n")
+        write(f"in/{day}/fx.csv", f"currency,fx_rate\nEUR,{rate}\n")
+    assert hestonbatch.nightly(DAYS, base_currency="USD", **STOCK).exit_code == 3
+    for day, spot in zip(DAYS, (100, 101), strict=True):
+        stock_day(day, 100, f"id,underlying,option_type,spot\n1,ACME,stock,{spot}\n")
+        write(f"in/{day}/market.csv", "underlying,v0,kappa,theta,sigma,rho\nACME,0.04,1,0.04,0.5,0\n")
+    assert hestonbatch.nightly(DAYS, **STOCK).exit_code == 0
+
+
+def test_a_dividend_that_tonights_file_has_dropped_is_paid():
+    for day, spot, ex_date in ((DAYS[0], 100, DAYS[1]), (DAYS[1], 95, "2027-03-18")):
+        write(f"in/{stock_day(day, spot)}/dividends.csv", f"underlying,ex_date,amount\nACME,{ex_date},5\n")
+    assert hestonbatch.nightly(DAYS, **STOCK).exit_code == 0
+    assert stored(DAYS[1], "explain.parquet")["holding_pnl"].to_list() == [0]
+
+
+def test_a_bad_earlier_book_does_not_fail_every_later_night():
+    repeated = "id,underlying,option_type\n1,ACME,stock\n1,ACME,stock\n"
+    days = [stock_day("2026-12-15", 99, repeated), stock_day("2026-12-16", 100), stock_day(DAYS[0], 101)]
+    days.append(stock_day(DAYS[1], 102, repeated))
+    assert [night.exit_code for night in hestonbatch.nightly(days, **STOCK).nights] == [0, 3, 0, 1]
+
+
+def test_an_expiry_without_a_later_spot_needs_attention():
+    header = "id,underlying,option_type,strike,expiry\n"
+    for day, spot, rows in (("2026-12-16", 100, f"2,X,call,100,{DAYS[0]}\n"), (DAYS[1], 120, "")):
+        stock_day(day, 0, f"{header}1,ACME,stock,,\n{rows}")
+        rows = "".join(f"{name},{spot},0,0.04,1,0.04,0.5,0\n" for name in ("ACME", "X"))
+        write(f"in/{day}/market.csv", f"underlying,spot,rate,v0,kappa,theta,sigma,rho\n{rows}")
+    night = hestonbatch.nightly(["2026-12-16", DAYS[1]], **STOCK).nights[1]
+    assert "settles 1 expired position at the spot of 2026-12-16" in night.concerns[0]
+
+
+def test_a_column_may_be_the_quotes_alone_and_the_inbox_may_be_the_outbox():
+    sample_inbox(quotes=lambda quotes: quotes.rename({"strike": "K"}))
+    for _ in range(2):
+        (night,) = hestonbatch.nightly(DAYS[1], columns={"strike": "K"}, **SAMPLE | {"outbox": "in"}).nights
+        assert (night.exit_code, night.remarks) == (0, [])
 
 
 def test_the_same_market_file_is_stale_unless_it_is_a_history():
@@ -143,6 +211,8 @@ def test_a_wrong_option_or_a_missing_input_leaves_the_earlier_attempt(capsys):
     assert command(night) == 0
     assert command(f"{night} --accept nonsense") == 2
     assert command(f"{night} --scenarios a.csv --history b.csv") in (1, 2)
+    assert command(f"{night} --market late.csv") == 1
+    assert command(f"nightly {DAYS[0]} --inbox in --outbox 'out/{{day}}'") == 2
     Path(f"in/{DAYS[0]}/positions.csv").unlink()
     assert command(night) == 1
     assert "should hold one 'positions' file" in capsys.readouterr().err

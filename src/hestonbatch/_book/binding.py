@@ -169,7 +169,8 @@ def _note_the_exchanges(binder: Binder, contracts: Contracts | None) -> None:
         if contracts and has_expiries and binder.earlier_run and binder.earlier_run.options.get("listed"):
             notes.warnings.append("this book was priced with --listed; without it, no hour of settlement is counted")
     elif contracts is None:
-        notes.warnings.append("--listed has no effect, since no column is read as option symbols")
+        if binder.options.must_fit_a_file:
+            notes.warnings.append("--listed has no effect, since no column is read as option symbols")
     elif terms := binder.from_exchange + (["the hour of settlement"] if has_expiries else []):
         notes.choices.append(
             f"the exchanges of the symbols in {contracts.header!r} give {', '.join(terms)}, wherever nothing else does"

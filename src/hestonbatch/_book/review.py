@@ -36,7 +36,7 @@ def review_book(book: Book, options: InputOptions, assumes: Collection[str]) -> 
     for name in INPUTS:
         if name in assumes and _is_assumed(book, name):
             doubts += _doubt_assumption(book, name, unused)
-    if options.listed and book.plan.contracts is None:
+    if options.listed and options.must_fit_a_file and book.plan.contracts is None:
         doubts += [_no_symbols(name) for name in NOT_IN_A_SYMBOL if name in assumes and name not in book.plan.inputs]
     if "quantity" in assumes:
         doubts += _unread_asset_classes(book, unused)

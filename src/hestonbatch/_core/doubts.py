@@ -59,6 +59,9 @@ class DoubtKind(StrEnum):
     JUMP = "jump"
     ASSUMED_UNDERLYING = "assumed-underlying"
 
+    # A night
+    STALE = "stale"
+
     # The two books of `explain`
     ORDER = "order"
     KEYS = "keys"

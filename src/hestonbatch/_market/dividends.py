@@ -96,6 +96,11 @@ class Dividends:
             sums[rows] += self._amounts[first[rows] + nth]
         return sums
 
+    def total_between(self, day: float, last_day: float) -> float:
+        """Return the sum of all the underlyings' dividends after a day and up to a last day."""
+        ex_days = self._ex_days.points
+        return float(self._amounts[(day < ex_days) & (ex_days <= last_day)].sum())
+
     def due(self, holders: Holders, last_days: Floats, year_basis: int, *, slopes: bool, dated: bool) -> DividendsDue:
         """Value the dividends after each row's valuation day and up to its last day. `dated` asks for the schedules."""
         group_of_row = holders.group_of_row

@@ -36,7 +36,7 @@ def load_market(options: InputOptions) -> Market | None:
         *_load_files(options.for_each_input("market"), "the market data"),
         *_load_files(options.spread_files, "the spreads", required="vol_spread"),
     ]
-    dividends = None if options.dividends is None else _load_dividends(options.for_input("dividends"))
+    dividends = None if options.dividends is None else load_dividends(options.for_input("dividends"))
     if not files and dividends is None:
         return None
 
@@ -78,7 +78,7 @@ def _load_file(source: object, role: str, options: InputOptions, required: str |
     return file
 
 
-def _load_dividends(options: InputOptions) -> Dividends:
+def load_dividends(options: InputOptions) -> Dividends:
     spec = TableSpec("the dividends", DIVIDEND_COLUMNS, MAX_MARKET_ROWS, identifying=("ex_date", "amount"))
     return Dividends(SmallTable(options.dividends, spec, options, options.columns, options.scales))
 

@@ -1,7 +1,7 @@
 """Which market data to use, for which day, and under which names. Importing this is cheap."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from datetime import date, datetime
 from typing import Any, Self
@@ -110,6 +110,7 @@ class ColumnOptions(ReadingOptions, TableOptions, StorageOptions):
 
 class InputOptions(ColumnOptions):
     heading = "the inputs"
+    _read_by_another_job = frozenset[str]()
 
     market: Option[Any, Any] = Option(
         tables("the market file"),
@@ -190,9 +191,15 @@ class InputOptions(ColumnOptions):
         """Say whether an input's `--column` or `--scale` is meant for the quotes of `--marks`, as no book has it."""
         return self.joins_marks and name in _OF_QUOTES_ALONE
 
+    def sharing(self, names: Collection[str]) -> Self:
+        """Return the options, knowing that another job has found the columns of these inputs in its own files."""
+        options = self.for_file(self.own)
+        options._read_by_another_job = frozenset(names)
+        return options
+
     def is_for_another_table(self, name: str) -> bool:
         """Say whether an input's `--column` or `--scale` is meant for the marks or the scenarios."""
-        return self.is_for_the_marks(name) or name in _OF_SCENARIOS_ALONE
+        return self.is_for_the_marks(name) or name in _OF_SCENARIOS_ALONE or name in self._read_by_another_job
 
     @property
     def base(self) -> Currency | None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from hestonbatch._commands.explain.summary import ExplainSummary
 from hestonbatch._core.currency import Currency
+from hestonbatch._night.coverage import Coverage
 
 MOST_NIGHTS = 250
 """A year of trading days, as in the Basel Committee's framework of 1996, whose zones these are."""
@@ -50,7 +51,9 @@ class Backtest:
     """green, yellow or red."""
 
 
-def observe(day: date, since: date, stress: Mapping[str, Any], explained: ExplainSummary) -> Iterator[Observation]:
+def observe(
+    day: date, since: date, stress: Mapping[str, Any], explained: ExplainSummary, coverage: Mapping[str, Coverage]
+) -> Iterator[Observation]:
     """Pair the risk in an earlier night's summary of `stress` with tonight's P&L, in each currency that both have."""
     if not stress or np.busday_count(since, day) > _MOST_WEEKDAYS:
         return
@@ -58,7 +61,8 @@ def observe(day: date, since: date, stress: Mapping[str, Any], explained: Explai
     by_currency = {_key(risk["currency"]): risk["value_at_risk"] for risk in risks if risk}
     for change in explained.totals_by_currency:
         value_at_risk = by_currency.get(_key(change.currency))
-        if value_at_risk is not None and math.isfinite(change.holding_pnl) and change.positions > change.unpriced:
+        covered = coverage.get("" if explained.in_base_currency else (change.currency or "").casefold(), Coverage())
+        if value_at_risk is not None and math.isfinite(change.holding_pnl) and covered.is_whole:
             yield Observation(
                 day=day.isoformat(),
                 since=since.isoformat(),

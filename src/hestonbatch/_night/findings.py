@@ -1,6 +1,6 @@
 """What a person should be told of each step: its main figures, its concerns and its remarks."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from hestonbatch._commands.calibrate.summary import CalibrateSummary
 from hestonbatch._commands.explain.summary import ExplainSummary
@@ -10,8 +10,9 @@ from hestonbatch._commands.stress.wording import describe_left_out
 from hestonbatch._core.text import listing
 from hestonbatch._declarations.fits import FitStatus
 from hestonbatch._job.summary import Summary
-from hestonbatch._job.wording import amount, counted, describe_faults, describe_statuses
+from hestonbatch._job.wording import amount, counted, describe_faults, describe_statuses, row_address
 from hestonbatch._night.backtest import Backtest
+from hestonbatch._night.coverage import Coverage
 from hestonbatch._night.summary import Status, StepOutcome
 
 _MOST_FITS_NAMED = 20
@@ -36,7 +37,9 @@ def whole_risk(summary: StressSummary) -> list[CurrencyRisk]:
 
 
 def is_empty(summary: RunSummary) -> bool:
-    return summary.rows == summary.status_counts["expired"]
+    """Say whether no position is live and has a size."""
+    totals = summary.totals_by_underlying or summary.totals_by_currency
+    return not any(total.value or total.cash_delta or total.unpriced for total in totals)
 
 
 def of_calibration(summary: CalibrateSummary) -> StepOutcome:
@@ -47,8 +50,7 @@ def of_calibration(summary: CalibrateSummary) -> StepOutcome:
     ]
     if others := summary.surfaces - summary.status_counts[FitStatus.OK] - len(concerns):
         concerns.append(f"{counted(others, 'more fit')} failed or doubtful")
-    remarks = [f"there is arbitrage at {places}"] if (places := summary.describe_arbitrage()) else []
-    return _outcome(summary, [summary.statuses()], concerns, remarks)
+    return _outcome(summary, [summary.statuses()], concerns, [])
 
 
 def of_pricing(summary: RunSummary, quoted: Collection[str] | None) -> StepOutcome:
@@ -57,7 +59,7 @@ def of_pricing(summary: RunSummary, quoted: Collection[str] | None) -> StepOutco
     lines += [f"worth {money(total.value, total.currency)}" for total in whole_book(summary)[:_MOST_LINES]]
     concerns = []
     if is_empty(summary):
-        what = "every position has expired" if summary.rows else "it has no positions"
+        what = "every position has expired, or has a size of 0" if summary.rows else "it has no positions"
         concerns.append(f"the book {summary.source} is empty: {what}. Its value and its risk of 0 prove nothing")
     if quoted is not None:
         concerns += _without_quotes(summary, quoted)
@@ -75,7 +77,7 @@ def of_pricing(summary: RunSummary, quoted: Collection[str] | None) -> StepOutco
             worst = marks.largest_differences[0]
             remarks.append(
                 f"{counted(outside, 'position')} priced outside bid and ask; the largest difference is "
-                f"{money(worst.difference, worst.currency)}, on {worst.row.underlying or ''} {worst.contract}"
+                f"{money(worst.difference, worst.currency)}, at {row_address(worst.row, summary.parts)}"
             )
     return _outcome(summary, lines, concerns, remarks)
 
@@ -105,8 +107,9 @@ def of_stress(summary: StressSummary, *, has_probabilities: bool) -> StepOutcome
         concerns.append("the risk leaves out positions that have no price, and may be understated")
     if summary.unpriced_in_scenarios:
         concerns += describe_left_out(summary)[-1:]
-    caveat = summary.tail.caveat() if has_probabilities else None
-    return _outcome(summary, lines, concerns, [caveat] if caveat else [])
+    if has_probabilities and summary.too_few_scenarios:
+        lines[0] += f", too few for {summary.tail.percent}"
+    return _outcome(summary, lines, concerns, [summary.caveat] if summary.caveat and has_probabilities else [])
 
 
 def of_explanation(summary: ExplainSummary, backtests: Sequence[Backtest], day: str) -> StepOutcome:
@@ -117,7 +120,24 @@ def of_explanation(summary: ExplainSummary, backtests: Sequence[Backtest], day: 
         for total in summary.totals_by_currency[:_MOST_LINES]
     ]
     concerns = [f"the P&L has {line}" for line in summary.attention()]
+    if count := summary.settled_at_the_earlier_spot:
+        concerns.append(
+            f"the P&L settles {counted(count, 'expired position')} at the spot of {since}, since tonight's book has no "
+            "later one. Keep a position in the book on the day of its expiry"
+        )
     return _outcome(summary, lines, concerns, list(_backtest_remarks(backtests, day)))
+
+
+def of_coverage(coverage: Mapping[str, Coverage]) -> Iterator[str]:
+    for currency, each in coverage.items():
+        book = f"the earlier book in {currency.upper()}" if currency else "the earlier book"
+        if not each.is_whole:
+            yield (
+                f"{each.share_left_out:.0%} of {book}, by gross value, was closed or is unpriced, so its last move "
+                "is in neither the P&L nor the back-test. Check that tonight's book is complete"
+            )
+        if each.has_exchange_on_trades:
+            yield f"up to {amount(each.exchange_on_trades)} of the P&L is the exchange rates' move on today's trades"
 
 
 def _backtest_remarks(backtests: Iterable[Backtest], day: str) -> Iterator[str]:
@@ -125,7 +145,7 @@ def _backtest_remarks(backtests: Iterable[Backtest], day: str) -> Iterator[str]:
         last = backtest.observations[-1]
         if last.day == day and last.is_exception:
             yield (
-                f"the loss of {money(-last.holding_pnl, last.currency)} is beyond the value at risk of {last.since}, "
+                f"the P&L of {money(last.holding_pnl, last.currency)} is beyond the value at risk of {last.since}, "
                 f"which was {money(last.value_at_risk, last.currency)}"
             )
         if backtest.zone != "green":

@@ -1,7 +1,7 @@
 """Finding a day's inputs: in an inbox by their names, or by paths with {day} in them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import PurePath
@@ -42,21 +42,29 @@ class Inbox:
     folder: GivenPath | None = None
     paths: Mapping[str, list[str]] = field(default_factory=dict)
     """By the name of the input."""
-    unread: tuple[str, ...] = ()
-    """The day's files that have none of those names."""
+    of_the_day: tuple[str, ...] = ()
+    """All the paths in the day's own folder."""
 
     @staticmethod
-    def of(root: GivenPath | None, day: date) -> "Inbox":
+    def of(root: GivenPath | None, day: date, results: GivenPath, result_names: Collection[str]) -> "Inbox":
+        """A night's own results are no inputs, if they go into the same folder."""
         if root is None:
             return Inbox()
         has_the_day = _DAY.search(root.whole) is not None
         folder = GivenPath(on_day(root, day), root.filesystem) if has_the_day else path_within(root, day.isoformat())
-        shared = {} if has_the_day else _by_stem(root)
-        own = _by_stem(folder)
+        shared = {} if has_the_day else _by_stem(root, ())
+        own = _by_stem(folder, ())
+        if "quotes" in own and locate(folder).real() == locate(results).real():
+            own = _by_stem(folder, result_names)
         paths = {stem: shared[stem] for stem in OF_ANY_DAY if stem in shared}
         paths |= {stem: own[stem] for stem in (*OF_ONE_DAY, *OF_ANY_DAY) if stem in own}
-        unread = [PurePath(GivenPath(path)).name for stem in sorted(own.keys() - paths.keys()) for path in own[stem]]
-        return Inbox(folder, paths, tuple(unread))
+        return Inbox(folder, paths, tuple(path for stem in sorted(own) for path in own[stem]))
+
+    def unread(self, read: Collection[str]) -> list[str]:
+        """Return the names of the day's files that are not among some paths."""
+        places = {locate(path).plain() for path in read}
+        found = [locate(GivenPath(path, self.folder and self.folder.filesystem)) for path in self.of_the_day]
+        return [location.name for location in found if location.plain() not in places]
 
     def find(self, stem: str) -> str | None:
         """Return the one file or folder of this name, with any suffix. Raises InputError if there are several."""
@@ -74,12 +82,16 @@ class Inbox:
         return InputError(f"{self.folder} should hold one {names} file or folder, not 0; or else give {flags}")
 
 
-def _by_stem(folder: GivenPath) -> dict[str, list[str]]:
+def _by_stem(folder: GivenPath, left_out: Collection[str]) -> dict[str, list[str]]:
     """Return a folder's entries by what precedes their first dot, in lower case. Results and hidden files are none."""
     location = locate(folder)
     found: dict[str, list[str]] = {}
     for name in sorted(entry.name for entry in location.entries()) if location.is_folder() else ():
-        if not name.startswith((".", "_", "~")) and _RESULT_SUFFIXES.isdisjoint(PurePath(name).suffixes):
+        if (
+            not name.startswith((".", "_", "~"))
+            and name not in left_out
+            and _RESULT_SUFFIXES.isdisjoint(PurePath(name).suffixes)
+        ):
             found.setdefault(name.partition(".")[0], []).append(path_within(folder, name).whole)
     # Another letter case counts only where the very name is not there.
     for stem in sorted(found):

@@ -4,7 +4,7 @@ Every step publishes its own files whole. The page and the record are withdrawn 
 never vouch for a mix of two attempts, and a night that was killed is simply run again.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from datetime import date
 
@@ -18,16 +18,17 @@ from hestonbatch._commands.stress import job as stress
 from hestonbatch._commands.stress.history import ShortHistoryError
 from hestonbatch._core.text import listing
 from hestonbatch._errors import EngineError, InputError, StoppedByDoubtsError
-from hestonbatch._job.doubts import log
+from hestonbatch._job.doubts import DoubtTeller, log
 from hestonbatch._job.skeleton import file_at
 from hestonbatch._night import findings
 from hestonbatch._night.backtest import Backtest, Observation, backtests, observe
+from hestonbatch._night.coverage import coverage_by_currency
 from hestonbatch._night.options import NightlyOptions
 from hestonbatch._night.page import StepSummaries, morning_page
 from hestonbatch._night.plan import NightPlan, Skipped
 from hestonbatch._night.records import INDEX, RECORD, SPREADS, STEP_FILES, NightRecord
 from hestonbatch._night.sharing import quotes_as_marks
-from hestonbatch._night.staleness import price_digests, stale_inputs
+from hestonbatch._night.staleness import Freshness
 from hestonbatch._night.summary import Night, NightlySummary, Status, StepOutcome
 from hestonbatch._storage.address import locate
 from hestonbatch._storage.outputs import publish
@@ -61,7 +62,8 @@ class _NightJob:
     def __init__(self, plan: NightPlan) -> None:
         self._plan = plan
         self._summaries = StepSummaries()
-        self._digests: dict[str, str] = {}
+        self._digests: list[str] = []
+        self._is_stale = False
         self._remarks: list[str] = []
         self._observations: list[Observation] = []
 
@@ -129,12 +131,22 @@ class _NightJob:
         plan = self._plan
         summary = self._summaries.run = self._price_and_mark()
         outcome = findings.of_pricing(summary, self._quoted_underlyings())
-        self._digests = price_digests(plan)
-        concerns = [*stale_inputs(plan, self._digests), *outcome.concerns]
+        freshness = Freshness(plan, self._summaries.calibrate, summary)
+        teller = DoubtTeller(plan.run)
+        teller.tell(freshness.doubts())
+        self._digests = freshness.digests
+        self._is_stale = bool(teller.told or teller.accepted)
+
+        concerns = [*(f"doubt: {doubt.message}" for doubt in teller.told), *outcome.concerns]
         concerns += [f"{path} cannot be read, so that night is passed over" for path in plan.outbox.damaged]
-        remarks = [*outcome.remarks, *self._remarks]
-        if plan.inbox.unread:
-            remarks.append(f"{plan.inbox.folder} also holds {listing(plan.inbox.unread)}, which no step reads")
+        remarks = [
+            *(doubt.evidence for doubt in teller.accepted),
+            *freshness.remarks(),
+            *outcome.remarks,
+            *self._remarks,
+        ]
+        if unread := plan.unread:
+            remarks.append(f"{plan.inbox.folder} also holds {listing(unread)}, which no step reads")
             log.warning("%s", remarks[-1])
         status = Status.ATTENTION if concerns else outcome.status
         return replace(outcome, status=status, concerns=concerns, remarks=remarks)
@@ -148,12 +160,16 @@ class _NightJob:
             assert not isinstance(plan.calibrate, Skipped)
             if marks := quotes_as_marks(plan.calibrate):
                 try:
-                    return run.execute(plan.pricing(marks=marks))
+                    return run.execute(plan.pricing(marks=marks).sharing(self._mapped_in_the_quotes))
                 except InputError as error:  # marks that nobody asked for must not cost the night
-                    summary = run.execute(plan.run)
+                    summary = run.execute(plan.run.sharing(self._mapped_in_the_quotes))
                     self._remarks.append(f"the quotes give no marks: {error}")
                     return summary
-        return run.execute(plan.run)
+        return run.execute(plan.run.sharing(self._mapped_in_the_quotes))
+
+    @property
+    def _mapped_in_the_quotes(self) -> Collection[str]:
+        return self._summaries.calibrate.inputs.mapped if self._summaries.calibrate else ()
 
     def _quoted_underlyings(self) -> set[str] | None:
         if self._summaries.calibrate is None:
@@ -174,7 +190,7 @@ class _NightJob:
         if isinstance(options, Skipped):
             return options
         try:
-            self._summaries.stress = stress.execute(options)
+            self._summaries.stress = stress.execute(options.sharing(self._mapped_in_the_quotes))
         except ShortHistoryError:
             if self._plan.outbox.earlier or not all(map(self._plan.outbox.holds, options.paths("history"))):
                 raise
@@ -182,14 +198,44 @@ class _NightJob:
         return findings.of_stress(self._summaries.stress, has_probabilities=self._has_probabilities)
 
     def _explain(self) -> StepOutcome | Skipped:
-        options, earlier = self._plan.explain, self._plan.compared_with
+        plan = self._plan
+        earlier_dividends = plan.dividends_of_the_earlier_night()
+        options, earlier = plan.explanation(earlier_dividends), plan.compared_with
         if isinstance(options, Skipped):
             return options
         assert earlier
-        summary = self._summaries.explain = explain.execute(options)
-        if earlier.record.has_probabilities:
-            self._observations = list(observe(self._plan.day, earlier.day, earlier.summary_of("stress"), summary))
-        return findings.of_explanation(summary, self._backtests(), self._plan.day.isoformat())
+        try:
+            summary = self._summaries.explain = explain.execute(options)
+        except InputError as error:
+            # If the earlier book is at fault, tonight must be a good night, or every later one would fail on it too.
+            if isinstance(error, StoppedByDoubtsError) or not self._can_be_compared_with():
+                raise
+            return Skipped(f"the P&L is not explained, since {error}", needs_attention=True)
+
+        coverage = coverage_by_currency(locate(options.output or ""), in_base_currency=summary.in_base_currency)
+        assert self._summaries.run
+        is_a_fair_test = not (self._is_stale or earlier.record.is_stale or findings.is_empty(self._summaries.run))
+        if is_a_fair_test and earlier.record.has_probabilities:
+            self._observations = list(observe(plan.day, earlier.day, earlier.summary_of("stress"), summary, coverage))
+
+        remarks = list(findings.of_coverage(coverage))
+        if earlier.record.is_stale:
+            remarks.append(f"the P&L starts from the stale prices of {earlier.day}")
+        if passed_over := plan.outbox.passed_over(earlier.day):
+            remarks.append(f"the P&L runs from {earlier.day}, since {passed_over[-1]} gave no book to compare with")
+        if earlier_dividends:
+            remarks.append(
+                f"the dividends that were paid are from {earlier_dividends.dividends}, as tonight's has none"
+            )
+        outcome = findings.of_explanation(summary, self._backtests(), plan.day.isoformat())
+        return replace(outcome, remarks=[*remarks, *outcome.remarks])
+
+    def _can_be_compared_with(self) -> bool:
+        try:
+            explain.check(self._plan.explanation_of_tonight_alone())
+        except InputError:
+            return False
+        return True
 
     def _backtests(self) -> list[Backtest]:
         earlier = [each for night in self._plan.outbox.earlier for each in night.record.backtest]
@@ -202,6 +248,7 @@ class _NightJob:
             done=[step.name for step in night.steps if step.is_done],
             is_empty=findings.is_empty(self._summaries.run),
             concerns=night.concerns,
+            is_stale=self._is_stale,
             digests=self._digests,
             has_probabilities=self._has_probabilities,
             backtest=self._observations,
@@ -209,4 +256,5 @@ class _NightJob:
 
 
 def _skipped(name: str, skipped: Skipped) -> StepOutcome:
-    return StepOutcome(name=name, status=Status.SKIPPED, lines=[skipped.reason])
+    concerns = [skipped.reason] if skipped.needs_attention else []
+    return StepOutcome(name=name, status=Status.SKIPPED, lines=[skipped.reason], concerns=concerns)

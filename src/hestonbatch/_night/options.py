@@ -11,6 +11,7 @@ from hestonbatch._commands.stress.options import SCENARIO_SOURCES, StressOptions
 from hestonbatch._declarations.option import Option, Values, as_tuple, borrowed
 from hestonbatch._declarations.option_values import SWITCH, PathLike, path_text, refusal, table
 from hestonbatch._declarations.paths import GivenPath
+from hestonbatch._errors import InputError
 from hestonbatch._job.options import JobOptions
 from hestonbatch._market.options import MarkOptions
 from hestonbatch._pricing.settings import PricingOptions
@@ -51,7 +52,7 @@ class LoadedConfig(GivenPath):
 class NightlyOptions(MarkOptions, PricingOptions, JobOptions):
     """Calibrate, price, mark, stress and explain a day's book, and write a page for the morning.
 
-    In any path, {day} stands for the date, and {day:%Y%m%d} for another spelling of it.
+    In the path of any input, {day} stands for the date, and {day:%Y%m%d} for another spelling of it.
     """
 
     days: Option[date | str | Iterable[date | str], tuple[date, ...]] = Option(
@@ -102,6 +103,11 @@ class NightlyOptions(MarkOptions, PricingOptions, JobOptions):
         if any(particular.get(source) is not None for source in SCENARIO_SOURCES):
             general = {key: value for key, value in general.items() if key not in SCENARIO_SOURCES}
         return super().combined(general, particular)
+
+    def check_together(self) -> dict[str, Any]:
+        if "{day" in self.outbox:
+            raise InputError("the outbox gets a folder for each day by itself, so its path cannot have {day}")
+        return super().check_together()
 
     def _fill(self, given: Mapping[str, Any], label: Callable[[Option[Any, Any]], str]) -> None:
         super()._fill(given, label)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hestonbatch._commands.calibrate.summary import POINTS, CalibrateSummary
-from hestonbatch._commands.explain.summary import Change, ExplainSummary, holding_steps
+from hestonbatch._commands.explain.summary import Change, ExplainSummary, as_shown, holding_steps
 from hestonbatch._commands.run.summary import RunSummary, Total
 from hestonbatch._commands.stress.summary import CurrencyRisk, StressSummary
 from hestonbatch._job.report.charts import Chart, bar_chart, largest
@@ -107,10 +107,11 @@ def _greek_charts(run: RunSummary, totals: Sequence[Total]) -> list[Chart]:
 
 
 def _pnl_charts(explain: ExplainSummary, total: Change) -> list[Chart]:
-    causes = [(caption, pnl) for caption, pnl in holding_steps(total) if pnl]
+    causes = [(caption, pnl) for caption, pnl in holding_steps(total) if as_shown(pnl, total)]
     charts = [bar_chart(_in("By cause", total.currency), causes, has_our_names=True)] if causes else []
     for caption, changes in (("By underlying", explain.totals_by_underlying), ("By group", explain.totals_by_group)):
-        values = [(group_name(each.group), each.holding_pnl) for each in changes if each.currency == total.currency]
+        known = [each for each in changes if each.currency == total.currency and each.positions > each.unpriced]
+        values = [(group_name(each.group), each.holding_pnl) for each in known]
         if len(values) > 1:
             charts.append(bar_chart(_in(caption, total.currency), largest(values, _MOST_BARS)))
     return charts

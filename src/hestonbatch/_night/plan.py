@@ -1,5 +1,6 @@
 """A night's plan: the options of each step. Making it checks them all, and touches no result."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -8,9 +9,13 @@ from hestonbatch._commands.calibrate.options import CalibrateOptions
 from hestonbatch._commands.explain.options import ExplainOptions
 from hestonbatch._commands.run.options import RunOptions
 from hestonbatch._commands.stress.options import SCENARIO_SOURCES, StressOptions
+from hestonbatch._declarations.option import Options
+from hestonbatch._errors import InputError
+from hestonbatch._job.parts import find_parts
+from hestonbatch._market.loading import load_dividends
 from hestonbatch._night.inbox import Inbox
 from hestonbatch._night.options import NightlyOptions
-from hestonbatch._night.records import SPREADS, STEP_FILES, GoodNight, Outbox
+from hestonbatch._night.records import RESULT_NAMES, SPREADS, STEP_FILES, GoodNight, Outbox
 from hestonbatch._night.sharing import (
     CalibrationOfANight,
     ExplanationOfANight,
@@ -19,11 +24,13 @@ from hestonbatch._night.sharing import (
     dividends_as_in,
     without_what_is_for_quotes,
 )
+from hestonbatch._tables.dates import day_number
 
 
 @dataclass(frozen=True)
 class Skipped:
     reason: str
+    needs_attention: bool = False
 
 
 class NightPlan:
@@ -32,8 +39,8 @@ class NightPlan:
     def __init__(self, options: NightlyOptions, day: date) -> None:
         self.day = day
         self.options = options
-        self.inbox = Inbox.of(options.inbox, day)
         self.outbox = Outbox(options.outbox, day)
+        self.inbox = Inbox.of(options.inbox, day, self.outbox.folder, RESULT_NAMES)
         self._sharing = Sharing(options, day)
         self._positions = self._sharing.keywords_of("run").get("source") or self.inbox.find("positions")
         if self._positions is None:
@@ -43,7 +50,33 @@ class NightPlan:
         self.run = self.pricing()
         self.stress = self._stress()
         self.compared_with: GoodNight | None = self.outbox.last_with("run")
-        self.explain = self._explanation()
+        self.explain = self.explanation()
+        for options_of_a_step in (self.calibrate, self.run):
+            for path in _paths_read_by(options_of_a_step):
+                if not self.outbox.holds_tonight(path):
+                    find_parts(path)  # a file that is late must not cost an earlier attempt its record
+
+    @property
+    def unread(self) -> list[str]:
+        """The names of the files in the day's inbox that no step reads."""
+        return self.inbox.unread(
+            [path for step in (self.calibrate, self.run, self.stress) for path in _paths_read_by(step)]
+        )
+
+    def dividends_of_the_earlier_night(self) -> RunOptions | None:
+        """Return options with that night's dividend file, if it has some between the days and tonight's has none."""
+        earlier = self.compared_with
+        if earlier is None or not isinstance(self.run.dividends, str):
+            return None
+        with suppress(InputError):  # it may have been cleared away
+            given = Sharing(self.options, earlier.day).keywords_of("run").get("dividends")
+            inbox = Inbox.of(self.options.inbox, earlier.day, earlier.folder, RESULT_NAMES)
+            then = self.pricing(dividends=given or inbox.find("dividends"))
+            if then.dividends not in (None, self.run.dividends):
+                days = day_number(earlier.day), day_number(self.day)
+                totals = [load_dividends(each.for_input("dividends")).total_between(*days) for each in (then, self.run)]
+                return then if totals[0] and not totals[1] else None
+        return None
 
     @property
     def fits_spreads(self) -> bool:
@@ -80,19 +113,25 @@ class NightPlan:
         keywords |= {"portfolio": self._positions, "output": self.outbox.path(STEP_FILES["stress"].output)}
         return StressOptions.from_flags(keywords)
 
-    def _explanation(self) -> ExplainOptions | Skipped:
+    def explanation(self, dividends_of: RunOptions | None = None) -> ExplainOptions | Skipped:
         keywords = self._keywords("explain")
         if self.compared_with is None:
             return Skipped("there is no earlier good day to compare with")
         if not keywords.get("key"):
             return Skipped("give --key to explain the P&L")
         keywords |= {
-            **dividends_as_in(self.run),
+            **dividends_as_in(dividends_of or self.run),
             "before": self.compared_with.output_of("run"),
             "after": self.outbox.path(STEP_FILES["run"].output),
             "output": self.outbox.path(STEP_FILES["explain"].output),
         }
         return ExplanationOfANight.from_flags(keywords)
+
+    def explanation_of_tonight_alone(self) -> ExplainOptions:
+        """Return options that compare tonight's book with itself, and write nothing. They show whether it is sound."""
+        priced = self.outbox.path(STEP_FILES["run"].output)
+        unwritten = {"before": priced, "after": priced, "summary": None, "report": None, "strict": False}
+        return ExplanationOfANight.from_flags(self._keywords("explain") | dividends_as_in(self.run) | unwritten)
 
     def _keywords(self, step: str) -> Keywords:
         """Return what the user has given to a step, and what the inbox holds in place of the rest."""
@@ -119,6 +158,12 @@ class NightPlan:
         if keywords.get("base_currency"):
             keywords["market"] += _listed(self.inbox.find("fx"))
         return keywords
+
+
+def _paths_read_by(options: Options | Skipped) -> list[str]:
+    if isinstance(options, Skipped):
+        return []
+    return [path for name, option in options.declared().items() if option.values.reads for path in options.paths(name)]
 
 
 def _listed(files: Any) -> list[Any]:

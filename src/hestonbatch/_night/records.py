@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, astuple, dataclass, field
 from datetime import date
 from functools import cached_property
 from itertools import islice
@@ -36,6 +36,7 @@ STEP_FILES = {
     "stress": StepFiles("stress.parquet", "stress.json", "stress.html"),
     "explain": StepFiles("explain.parquet", "explain.json", "explain.html"),
 }
+RESULT_NAMES = frozenset({RECORD, INDEX, SPREADS, *(name for each in STEP_FILES.values() for name in astuple(each))})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,8 +48,9 @@ class NightRecord:
     done: list[str]
     is_empty: bool = False
     concerns: list[str] = field(default_factory=list)
-    digests: dict[str, str] = field(default_factory=dict)
-    """Of the files that gave the prices, by input."""
+    is_stale: bool = False
+    digests: list[str] = field(default_factory=list)
+    """Of the quotes and the files that gave the prices."""
     has_probabilities: bool = True
     """Whether the scenarios were equally likely ones, and no grid."""
     backtest: list[Observation] = field(default_factory=list)
@@ -103,6 +105,10 @@ class Outbox:
     def holds(self, path: str) -> bool:
         return locate(path).plain().is_relative_to(locate(self._root).plain())
 
+    def holds_tonight(self, path: str) -> bool:
+        """Say whether a path is one of those that this night writes."""
+        return any(path == self.path(name) for name in RESULT_NAMES)
+
     @cached_property
     def earlier(self) -> list[GoodNight]:
         """The good nights before this day, the latest first."""
@@ -115,6 +121,10 @@ class Outbox:
             if is_usable and locate(night.output_of(step)).exists():
                 return night
         return None
+
+    def passed_over(self, since: date) -> list[date]:
+        """Return the days after another that have a folder, but were no good nights to compare with."""
+        return sorted(day for day in self._earlier_days() if day > since)
 
     def _good_nights(self) -> Iterator[GoodNight]:
         for day in sorted(self._earlier_days(), reverse=True):

@@ -46,7 +46,7 @@ class Night:
         statuses = {step.status for step in self.steps}
         if self.error or Status.FAILED in statuses:
             return 1
-        return 3 if Status.ATTENTION in statuses else 0
+        return 3 if Status.ATTENTION in statuses or self.concerns else 0
 
     @property
     def concerns(self) -> list[str]:

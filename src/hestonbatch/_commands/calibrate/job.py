@@ -107,7 +107,7 @@ def _calibrate(options: CalibrateOptions, default: DefaultResult | None) -> _Cal
             keys, results.outcomes, results.market_rows(), selection.reported, with_dividends=dividends is not None
         )
         note_findings(job.notes, options, inputs, quotes, results, market)
-        summary = results.summary(job, selection.reported.tolist(), fitter.weighting)
+        summary = results.summary(job, selection.reported.tolist(), fitter.weighting, quotes.digests)
 
         if job.writes(RESULT):
             job.write(market.schema, market.to_batches(), command="calibrate")

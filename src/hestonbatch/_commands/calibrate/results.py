@@ -9,6 +9,7 @@ from typing import Any
 
 from hestonbatch._commands.calibrate.arbitrage import Finding
 from hestonbatch._commands.calibrate.carry import Carry
+from hestonbatch._commands.calibrate.digests import Digests
 from hestonbatch._commands.calibrate.forwards import Expiries
 from hestonbatch._commands.calibrate.market_table import MarketRows
 from hestonbatch._commands.calibrate.options import Weighting
@@ -70,19 +71,23 @@ class CalibrationResults:
     def plotted_fits(self) -> list[tuple[ReportedFit, list[Smile]]]:
         return [(self._reported_fit(surface), smiles) for surface, smiles in self._smiles.items()]
 
-    def summary(self, job: Job, reported: list[int], weighting: Weighting) -> CalibrateSummary:
+    def summary(self, job: Job, reported: list[int], weighting: Weighting, digests: Digests) -> CalibrateSummary:
         """Sum up the surfaces whose numbers are `reported`. The quotes of any other count as read and left out."""
         outcomes = [self.outcomes[surface] for surface in reported]
         counts = Counter(outcome.status for outcome in outcomes)
         errors = [outcome.fit.rmse_vol for outcome in outcomes if not outcome.has_failed]
         worst = worst_first(reported, self.outcomes)[:MOST_REPORTED_FITS]
         inside = Inside(*map(sum, zip(*(outcome.inside for outcome in outcomes), strict=True)))
+        is_history = len({self._surfaces[surface].day for surface in reported}) > 1
         return CalibrateSummary(
             **job.facts(sorted(self._kernel_builds)),
             exit_code=0 if counts[FitStatus.OK] == len(outcomes) else 3,
             rows=self.quotes_done,
             surfaces=len(outcomes),
-            is_history=len({self._surfaces[surface].day for surface in reported}) > 1,
+            is_history=is_history,
+            quote_digests={}
+            if is_history
+            else {self._surfaces[at].underlying: f"{digests[at]:016x}" for at in reported},
             status_counts={status.value: counts[status] for status in FitStatus},
             quotes_used=sum(outcome.quotes_used for outcome in outcomes),
             median_rmse_vol=median(errors) if errors else math.nan,

@@ -61,6 +61,8 @@ class CalibrateSummary(Summary):
 
     surfaces: int
     is_history: bool
+    quote_digests: dict[str, str]
+    """For a single day: a digest of each underlying's strikes and prices."""
     status_counts: dict[str, int]
     quotes_used: int
     median_rmse_vol: float

@@ -14,6 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from hestonbatch._book.evidence import Evidence
+from hestonbatch._commands.calibrate.digests import Digests, quote_hashes
 from hestonbatch._commands.calibrate.quotes import QUOTE_SCHEMA, surfaces_in, with_surfaces
 from hestonbatch._commands.calibrate.reading import NO_DAY, ParsedChunk, RawChunk, SurfaceKey, parse_chunk
 from hestonbatch._core.arrays import Indices
@@ -61,6 +62,8 @@ class SortedQuotes:
     roots: set[str]
     """The first thousand or so."""
     evidence: Evidence
+    digests: Digests
+    """Of each surface."""
 
     def batches(self, threads: int) -> Iterator[pa.RecordBatch]:
         """Yield batches of whole surfaces, in the order of the surfaces."""
@@ -84,6 +87,7 @@ class _FirstPass:
         self.count = 0
         self.surface_numbers: dict[SurfaceKey, int] = {}
         self.surface_sizes = np.zeros(0, np.int64)
+        self.surface_digests = np.zeros(0, np.uint64)
         self.origins: list[PartOrigin] = []
         self.roots: set[str] = set()
         self.evidence = Evidence()
@@ -115,6 +119,8 @@ class _FirstPass:
         surface = numbers[surfaces_in(chunk.quotes)]
         self.surface_sizes = np.pad(self.surface_sizes, (0, len(known) - len(self.surface_sizes)))
         np.add.at(self.surface_sizes, surface, 1)
+        self.surface_digests = np.pad(self.surface_digests, (0, len(known) - len(self.surface_digests)))
+        np.add.at(self.surface_digests, surface, quote_hashes(chunk.quotes))
         self.spill.add(with_surfaces(chunk.quotes, surface), chunk.first_index // _BLOCK_QUOTES)
 
 
@@ -135,7 +141,10 @@ def sort_into_surfaces(job: Job, books: Books, valuation_day: int | None, thread
         ranks = np.array([rank_of_key[key] for key in keys], np.int64)
         _distribute(first_pass, ranks, by_surface, readers)
 
+    digests = np.zeros(len(surfaces), np.uint64)
+    np.add.at(digests, ranks, first_pass.surface_digests)
     return SortedQuotes(
+        digests=digests,
         spill=by_surface,
         count=first_pass.count,
         surfaces=surfaces,

@@ -67,6 +67,12 @@ def explain_to_frame(options: ExplainOptions) -> "polars.DataFrame":
     return polars.DataFrame(pa.Table.from_batches(batches, explanation.layout.schema))
 
 
+def check(options: ExplainOptions) -> None:
+    """Raise whatever explaining would, but keep no rows."""
+    with start_job("explain", options, "after") as job:
+        _Explanation(job, options).run(keep=lambda batch: None)
+
+
 def execute(options: ExplainOptions) -> ExplainSummary:
     with start_job("explain", options, "after", DefaultResult(ResultTag.EXPLAIN)) as job:
         return _Explanation(job, options).run(keep=lambda batch: None)
@@ -216,6 +222,7 @@ class _Explanation:
             status_counts=totals.status_counts,
             new=totals.new.count,
             gone=totals.gone.count,
+            settled_at_the_earlier_spot=totals.lacking_later_spot.count,
             totals_by_currency=changes(totals.by_currency, []),
             totals_by_group=_largest(changes(totals.by_group, self.options.by)),
             totals_by_underlying=_largest(changes(totals.by_underlying, ["underlying"])),

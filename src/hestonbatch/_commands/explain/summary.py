@@ -90,6 +90,8 @@ class ExplainSummary(Summary):
     status_counts: dict[str, int]
     new: int
     gone: int
+    settled_at_the_earlier_spot: int
+    """The positions that have expired, and for which neither book has a later spot."""
     totals_by_currency: list[Change]
     totals_by_group: list[Change]
     totals_by_underlying: list[Change]
