@@ -171,6 +171,8 @@ def test_a_column_may_be_the_quotes_alone_and_the_inbox_may_be_the_outbox():
     for _ in range(2):
         (night,) = hestonbatch.nightly(DAYS[1], columns={"strike": "K"}, **SAMPLE | {"outbox": "in"}).nights
         assert (night.exit_code, night.remarks) == (0, [])
+    (night,) = hestonbatch.nightly(DAYS[1], columns={"strike": "K", "spot": "Nowhere"}, **SAMPLE).nights
+    assert "there is no column 'Nowhere'" in night.steps[1].lines[0]
 
 
 def test_the_same_market_file_is_stale_unless_it_is_a_history():

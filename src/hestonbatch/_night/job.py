@@ -35,6 +35,7 @@ from hestonbatch._storage.outputs import publish
 from hestonbatch._storage.small_files import make_folder, withdraw
 from hestonbatch._storage.stopping import clean_up_before_signals, stoppable_again
 from hestonbatch._tables import arrow
+from hestonbatch._tables.headers import positions_named
 
 _NEEDED_BY_LATER_STEPS = ("calibrate", "run")
 _FAILURES = (InputError, OSError, EngineError)
@@ -169,7 +170,10 @@ class _NightJob:
 
     @property
     def _mapped_in_the_quotes(self) -> Collection[str]:
-        return self._summaries.calibrate.inputs.mapped if self._summaries.calibrate else ()
+        """The inputs whose `--column` the quotes have answered, so that the book need not."""
+        mapped = self._summaries.calibrate.inputs.mapped if self._summaries.calibrate else {}
+        named = self._plan.run.columns
+        return [name for name in mapped if positions_named([mapped[name]], named.get(name, ""))]
 
     def _quoted_underlyings(self) -> set[str] | None:
         if self._summaries.calibrate is None:
