@@ -10,9 +10,8 @@ take turns, and the median of the ratios is shown.
 import argparse
 import tempfile
 from pathlib import Path
-from statistics import median
 
-from benchmarks.job import in_own_process, measure
+from benchmarks.job import comparison_cells, in_own_process, measure
 
 STATEMENTS = ["--where", "Desk <> 'TEST'", "--derive", "quantity=Bought - Sold", "--derive", "strike=Cents / 100"]
 DERIVED = ["quantity", "strike"]
@@ -61,10 +60,8 @@ def compare(folder: Path, suffix: str, rows: int, repeats: int) -> str:
         (measure([*run, book], priced, 1), measure([*run, export, *STATEMENTS], priced, 1)) for _ in range(repeats)
     ]
     plain, stated = zip(*rounds, strict=True)
-    ratio = median(with_them[0] / without[0] for without, with_them in zip(plain, stated, strict=True))
-    seconds = [f"{median(seconds for seconds, _ in turns):.2f} s" for turns in (plain, stated)]
-    peaks = [f"{max(peak for _, peak in turns):.0f} MiB" for turns in (plain, stated)]
-    return f"| {' | '.join([suffix, f'{rows:,}', *seconds, f'{ratio:.2f}', *peaks])} |"
+    ratios = [with_them[0] / without[0] for without, with_them in rounds]
+    return f"| {suffix} | {rows:,} | {' | '.join(comparison_cells(plain, stated, ratios))} |"
 
 
 def main() -> None:

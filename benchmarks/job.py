@@ -17,8 +17,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from statistics import median
 
 BLOCK = 250_000
 SMALL_FILE_ROWS = 1_000
@@ -91,6 +92,15 @@ def measure(arguments: list[object], output: Path, repeats: int) -> tuple[float,
             sys.exit(f"a process exited with {process.returncode}")
         peaks.append(usage.ru_maxrss / 2 ** (20 if sys.platform == "darwin" else 10))
     return min(times), max(peaks)
+
+
+def comparison_cells(
+    first: Sequence[tuple[float, float]], second: Sequence[tuple[float, float]], ratios: Iterable[float]
+) -> list[str]:
+    """Two commands that took turns, as cells: their median times, the median ratio, and their peaks of memory."""
+    times = [f"{median(seconds for seconds, _ in turns):.2f} s" for turns in (first, second)]
+    peaks = [f"{max(peak for _, peak in turns):.0f} MiB" for turns in (first, second)]
+    return [*times, f"{median(ratios):.2f}", *peaks]
 
 
 def main() -> None:

@@ -10,9 +10,8 @@ import argparse
 import shutil
 import tempfile
 from pathlib import Path
-from statistics import median
 
-from benchmarks.job import in_own_process, measure
+from benchmarks.job import comparison_cells, in_own_process, measure
 
 SAMPLE = Path(__file__).parents[1] / "sample_data" / "nights"
 YESTERDAY, TODAY = "2026-12-17", "2026-12-18"
@@ -64,10 +63,8 @@ def compare(folder: Path, rows: int, repeats: int) -> str:
             measure(["-m", "hestonbatch", *step, *reports], step[-1], 1) for step in steps_apart(inbox, outbox, results)
         ]
         sums.append((sum(seconds for seconds, _ in steps), max(peak for _, peak in steps)))
-    ratio = median(night[0] / apart[0] for night, apart in zip(nights, sums, strict=True))
-    seconds = [f"{median(seconds for seconds, _ in turns):.1f} s" for turns in (nights, sums)]
-    peaks = [f"{max(peak for _, peak in turns):.0f} MiB" for turns in (nights, sums)]
-    return f"| {' | '.join([f'{rows:,}', *seconds, f'{ratio:.2f}', *peaks])} |"
+    ratios = [night[0] / apart[0] for night, apart in zip(nights, sums, strict=True)]
+    return f"| {rows:,} | {' | '.join(comparison_cells(nights, sums, ratios))} |"
 
 
 def main() -> None:

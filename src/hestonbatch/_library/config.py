@@ -59,14 +59,14 @@ class ConfigFile:
     def settings_of(self, call: str) -> dict[str, Any]:
         """Return a call's keywords: those at the top that it has, overridden by its own section's."""
         options = OPTIONS_BY_CALL[call]
-        declared = _settable(options)
-        shared = {key: value for key, value in self._top.items() if key in declared}
-        settings = options.combined(shared, self._sections[call])
-        return {key: self._placed(declared[key], value) for key, value in settings.items()}
+        shared = {key: value for key, value in self._top.items() if key in _settable(options)}
+        return options.combined(self._with_paths_placed(options, shared), self.section_of(call))
 
     def section_of(self, call: str) -> dict[str, Any]:
-        declared = _settable(OPTIONS_BY_CALL[call])
-        return {key: self._placed(declared[key], value) for key, value in self._sections[call].items()}
+        return self._with_paths_placed(OPTIONS_BY_CALL[call], self._sections[call])
+
+    def _with_paths_placed(self, options: type[Options], settings: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: self._placed(options.declared()[key], value) for key, value in settings.items()}
 
     def _check_top(self) -> None:
         for key, value in self._top.items():

@@ -25,7 +25,7 @@ _COLUMNS = INPUTS | DIVIDEND_COLUMNS | QUOTE_INPUTS | {MARK.name: MARK}
 _OF_SCENARIOS_ALONE = ("scenario", *SHOCKS, FX_RETURN)
 _NAMES = (*_COLUMNS, *_OF_SCENARIOS_ALONE)
 _NUMBERS = (*(name for name in _COLUMNS if _COLUMNS[name].kind.is_number), *SHOCKS, FX_RETURN)
-_OF_QUOTES_ALONE = ("bid", "ask", "price", "root")
+OF_THE_MARKS_ALONE = ("bid", "ask", "price", "root")
 _SHARED_WITH_THE_MARKS = ("date_order", "decimal", "encoding", "time_zone", "day_count", "ignore")
 # Going through text gives plain, picklable values for pandas's and numpy's types too, and refuses NaT.
 _DATE = Values(
@@ -189,7 +189,7 @@ class InputOptions(ColumnOptions):
 
     def is_for_the_marks(self, name: str) -> bool:
         """Say whether an input's `--column` or `--scale` is meant for the quotes of `--marks`, as no book has it."""
-        return self.joins_marks and name in _OF_QUOTES_ALONE
+        return self.joins_marks and name in OF_THE_MARKS_ALONE
 
     def sharing(self, names: Collection[str]) -> Self:
         """Return the options, knowing that another job has found the columns of these inputs in its own files."""

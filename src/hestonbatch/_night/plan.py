@@ -50,7 +50,7 @@ class NightPlan:
         self.run = self.pricing()
         self.stress = self._stress()
         self.compared_with: GoodNight | None = self.outbox.last_with("run")
-        self.explain = self.explanation()
+        self.explanation()  # checks its options now; which dividends it pays is settled when its turn comes
         for options_of_a_step in (self.calibrate, self.run):
             for path in _paths_read_by(options_of_a_step):
                 if not self.outbox.holds_tonight(path):

@@ -18,7 +18,7 @@ from hestonbatch._declarations.option import Options, Reach
 from hestonbatch._declarations.own_options import PATH_KEY
 from hestonbatch._declarations.paths import GivenPath
 from hestonbatch._job.parts import find_parts
-from hestonbatch._market.options import InputOptions
+from hestonbatch._market.options import OF_THE_MARKS_ALONE, InputOptions
 from hestonbatch._night.inbox import on_day
 from hestonbatch._night.options import LoadedConfig, NightlyOptions
 from hestonbatch._tables.headers import positions_named
@@ -111,7 +111,7 @@ def without_what_is_for_quotes(keywords: Keywords) -> Keywords:
         kept[way] = {
             name: value
             for name, value in keywords[way].items()
-            if name not in _OF_QUOTES_ALONE or ("marks" in keywords and name in ("bid", "ask", "price", "root"))
+            if name not in _OF_QUOTES_ALONE or ("marks" in keywords and name in OF_THE_MARKS_ALONE)
         }
     return kept
 

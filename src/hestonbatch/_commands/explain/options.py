@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from hestonbatch._declarations.option import Option
+from hestonbatch._declarations.option import Option, borrowed
 from hestonbatch._declarations.option_values import COLUMN_NAMES, PathLike, output, table
 from hestonbatch._declarations.outputs import RESULT
 from hestonbatch._declarations.own_options import OwnOptions
@@ -31,10 +31,10 @@ class ExplainOptions(ColumnOptions, PricingOptions, ReportOptions):
     by: Option[str | Iterable[str] | None, tuple[str, ...]] = Option(
         COLUMN_NAMES, "total the P&L by these columns, and copy them to the output", default=None
     )
-    dividends: Option[Any, Any] = Option(
-        InputOptions.declared()["dividends"].values,
+    dividends: Option[Any, Any] = borrowed(
+        InputOptions,
+        "dividends",
         "cash dividends, as for run: those that went ex between the two days are paid on stock, in cash_flow",
-        default=None,
     )
     output: Option[PathLike | None, str | None] = Option(
         output(RESULT),
