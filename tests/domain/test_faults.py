@@ -19,7 +19,6 @@ def some_faults():
 def test_a_row_keeps_its_first_fault():
     faults = some_faults()
     assert faults.messages().tolist() == [None, "no strike", "too late", None, "no strike", None]
-    assert faults.with_reason(Reason.EXPIRED).tolist() == [False, False, True, False, False, False]
     assert {kind: rows.tolist() for kind, rows in faults.rows_by_kind().items()} == {
         MISSING.kind: [1, 4],
         EXPIRED.kind: [2],

@@ -154,12 +154,6 @@ class Faults:
             result[rows] = [fault.message for fault in faults.tolist()]
         return result
 
-    def with_reason(self, reason: Reason) -> Mask:
-        result = np.zeros(self.size, np.bool_)
-        for rows, faults in self._additions:
-            result[rows] = [fault.reason is reason for fault in faults.tolist()]
-        return result
-
     def rows_by_kind(self) -> dict[FaultKind, Indices]:
         """Return the rows of each kind of fault, in order. The kinds are in the order of their first rows."""
         rows = np.flatnonzero(self.mask)
