@@ -13,10 +13,8 @@ from hestonbatch._core.currency import Currency, currency_labels
 from hestonbatch._core.notes import Notes
 from hestonbatch._core.text import listing, tidy
 from hestonbatch._tables import arrow
+from hestonbatch._tables.formula_guard import unguarded
 from hestonbatch._tables.small_table import Names
-
-# In a CSV file, ours too, an apostrophe keeps a spreadsheet from taking a name for a formula.
-_GUARDED_FORMULAS = ("'=", "'+", "'-", "'@")
 
 
 class Noted(Protocol):
@@ -80,5 +78,4 @@ class KeyIndex:
 
 
 def _ticker_identity(ticker: str) -> str:
-    name = tidy(ticker).casefold()
-    return name[1:] if name.startswith(_GUARDED_FORMULAS) else name
+    return unguarded(tidy(ticker)).casefold()

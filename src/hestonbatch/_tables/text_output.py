@@ -17,13 +17,12 @@ from hestonbatch._errors import InputError
 from hestonbatch._storage.outputs import Sink, writing
 from hestonbatch._tables import arrow, intervals
 from hestonbatch._tables.date_hints import StoredClock, stored_clock_of
+from hestonbatch._tables.formula_guard import guarded
 from hestonbatch._tables.numbers import SECONDS_PER_DAY, TICKS_PER_SECOND, duration_in_days
 from hestonbatch._tables.zones import offset_at, zone_of
 
 _NAME = re.compile(r"\.(?P<kind>[ct]sv)(?P<packed>\.gz)?$", re.IGNORECASE)
 _GZIP_FORMAT = 16 + zlib.MAX_WBITS
-_FORMULA = r"^\s*[-=+@＝＋－＠]|^[\t\r]"
-_NUMBER = r"^\s*([-+]?[\d.,]+([eE][-+]?\d+)?%?|-+)\s*$"
 _STEADY_SECONDS = 900  # clocks change only on a quarter of an hour
 
 
@@ -44,7 +43,7 @@ class TextOutput:
         self._packer = zlib.compressobj(zlib.Z_BEST_SPEED, wbits=_GZIP_FORMAT) if match["packed"] else None
 
     def __enter__(self) -> Self:
-        self._write([_escape_formulas(arrow.from_texts([name])) for name in self._names])
+        self._write([guarded(arrow.from_texts([name])) for name in self._names])
         return self
 
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
@@ -90,9 +89,9 @@ def _writable(name: str, column: pa.Array) -> pa.Array:
         return column
     if arrow.is_text(kind):
         with suppress(pa.ArrowInvalid):  # bytes that are no text
-            return _escape_formulas(column.cast(pa.string()))
+            return guarded(column.cast(pa.string()))
     try:
-        return _escape_formulas(arrow.from_texts(map(_cell, column.to_pylist())))
+        return guarded(arrow.from_texts(map(_cell, column.to_pylist())))
     except (ValueError, OverflowError) as error:
         raise InputError(f"column {name!r}, of type {kind}, cannot be written as text: {error}") from None
 
@@ -126,18 +125,3 @@ def _cell(value: object) -> str:
         except UnicodeDecodeError:
             return "0x" + value.hex()
     return "" if value is None else str(value)
-
-
-def as_it_was(texts: pa.Array) -> pa.Array:
-    """Return text that we wrote, without the apostrophe that keeps it from being a formula."""
-    return pc.replace_substring_regex(texts, f"^'({_FORMULA.replace('^', '')})", r"\1")
-
-
-def _escape_formulas(texts: pa.Array) -> pa.Array:
-    """Put an apostrophe before whatever a spreadsheet could take for a formula."""
-    is_risky = arrow.to_mask(pc.match_substring_regex(texts, _FORMULA))
-    if is_risky.any():
-        is_risky = is_risky & ~arrow.to_mask(pc.match_substring_regex(texts, _NUMBER))
-    if not np.any(is_risky):
-        return texts
-    return pc.if_else(arrow.from_mask(is_risky), pc.utf8_replace_slice(texts, 0, 0, "'"), texts)

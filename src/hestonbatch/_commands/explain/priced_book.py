@@ -32,12 +32,12 @@ from hestonbatch._pricing.names import STATUS_LABELS, Status
 from hestonbatch._pricing.settings import DEFAULT_AMERICAN_TOLERANCE, Settings
 from hestonbatch._tables import arrow
 from hestonbatch._tables.dates import Timestamps
+from hestonbatch._tables.formula_guard import as_it_was
 from hestonbatch._tables.headers import Headers
 from hestonbatch._tables.numbers import NumberReader
 from hestonbatch._tables.parquet_output import stamp_in, stamp_of
 from hestonbatch._tables.readers import BoundColumn, make_readers
 from hestonbatch._tables.sources import reading
-from hestonbatch._tables.text_output import as_it_was
 from hestonbatch._tables.words import read_words
 
 _FIRST_STATUS_CODE = UNKNOWN_WORD + 1
