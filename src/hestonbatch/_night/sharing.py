@@ -1,7 +1,7 @@
 """Which of a night's options, and of its files, each step gets."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
@@ -46,11 +46,70 @@ class ExplanationOfANight(ExplainOptions):
     must_fit_a_file = False
 
 
-STEP_OPTIONS: dict[str, type[Options]] = {
-    "calibrate": CalibrationOfANight,
-    "run": RunOptions,
-    "stress": StressOptions,
-    "explain": ExplanationOfANight,
+def _is_for_the_quotes(way: str, name: str) -> bool:
+    """A book's strikes in thousandths say nothing of the quotes'. A header that both have means the same in both."""
+    if way == "columns":
+        return True
+    return name in _NOT_OF_A_BOOK_ALONE and not (way == "constants" and name in MODEL)
+
+
+def _is_for_a_book(way: str, name: str) -> bool:
+    return name not in _OF_QUOTES_ALONE
+
+
+def _is_for_a_book_or_its_marks(way: str, name: str) -> bool:
+    return _is_for_a_book(way, name) or way != "constants"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Step:
+    """This declares which of a night's options reach one of its steps."""
+
+    options: type[Options]
+    sections: tuple[str, ...]
+    """The sections of a config file that it follows. A later one overrides an earlier one."""
+    reads_the_book: bool
+    """The book is the night's main input, so the likes of `--where` reach only the steps that read it."""
+    takes_input: Callable[[str, str], bool]
+    """Whether it takes a statement about an input, given the way, such as "scales", and the input's name."""
+    renamed: Mapping[str, str] = field(default_factory=dict)
+    """Its own keyword for some of the night's."""
+    given_by_the_night: tuple[str, ...] = _GIVEN_BY_THE_NIGHT
+
+    def declared_among(self, keywords: Mapping[str, Any]) -> Keywords:
+        return {key: value for key, value in keywords.items() if key in self.options.declared()}
+
+    def share_of(self, given: Mapping[str, Any]) -> Keywords:
+        """Return those of a night's keywords that are for this step."""
+        declared = self.options.declared()
+        keywords = self.declared_among({self.renamed.get(key, key): value for key, value in given.items()})
+        if not self.reads_the_book:
+            keywords = {key: value for key, value in keywords.items() if declared[key].reach != Reach.MAIN_FILE}
+        for way in keywords.keys() & _WAYS_TO_GIVE_AN_INPUT:
+            keywords[way] = {name: value for name, value in keywords[way].items() if self.takes_input(way, name)}
+        return keywords
+
+
+STEPS = {
+    "calibrate": Step(
+        options=CalibrationOfANight,
+        sections=("calibrate",),
+        reads_the_book=False,
+        takes_input=_is_for_the_quotes,
+        given_by_the_night=(*_GIVEN_BY_THE_NIGHT, "spreads"),  # which it writes, and the others read
+    ),
+    "run": Step(
+        options=RunOptions,
+        sections=("run",),
+        reads_the_book=True,
+        takes_input=_is_for_a_book_or_its_marks,
+        renamed={"positions": "source"},
+    ),
+    # It reads the same book as `run`, and must do so in the same way.
+    "stress": Step(options=StressOptions, sections=("run", "stress"), reads_the_book=True, takes_input=_is_for_a_book),
+    "explain": Step(
+        options=ExplanationOfANight, sections=("explain",), reads_the_book=False, takes_input=_is_for_a_book
+    ),
 }
 
 
@@ -59,49 +118,22 @@ class Sharing:
     options: NightlyOptions
     day: date
 
-    def keywords_of(self, step: str) -> Keywords:
+    def keywords_of(self, name: str) -> Keywords:
         """Return what the user has given to a step, with the day in its paths."""
-        step_options = STEP_OPTIONS[step]
+        step = STEPS[name]
         config = self.options.given.get("config")
-        keywords = _share(step, self.options.given)
+        keywords = step.share_of(self.options.given)
         if isinstance(config, LoadedConfig):
-            if step == "stress":  # it reads the same book, and must do so in the same way
-                keywords = step_options.combined(keywords, _only(step_options, config.sections["run"]))
-            keywords = step_options.combined(keywords, config.sections[step])
-            keywords = step_options.combined(keywords, _share(step, config.overriding))
+            for section in step.sections:
+                keywords = step.options.combined(keywords, step.declared_among(config.sections[section]))
+            keywords = step.options.combined(keywords, step.share_of(config.overriding))
             keywords["config"] = config.whole
-        declared = step_options.declared()
+        declared = step.options.declared()
         return {
             key: on_day(value, self.day) if declared[key].values.is_a_path and key != "config" else value
             for key, value in keywords.items()
-            if key not in _GIVEN_BY_THE_NIGHT and (step, key) != ("calibrate", "spreads")
+            if key not in step.given_by_the_night
         }
-
-
-def _only(options: type[Options], keywords: Mapping[str, Any]) -> Keywords:
-    return {key: value for key, value in keywords.items() if key in options.declared()}
-
-
-def _share(step: str, given: Mapping[str, Any]) -> Keywords:
-    """Return those of a night's keywords that are for a step. The book is the night's main input."""
-    declared = STEP_OPTIONS[step].declared()
-    keywords = _only(STEP_OPTIONS[step], given)
-    if step == "run" and "positions" in given:
-        keywords["source"] = given["positions"]
-    if step in ("calibrate", "explain"):
-        keywords = {key: value for key, value in keywords.items() if declared[key].reach != Reach.MAIN_FILE}
-    for way in keywords.keys() & _WAYS_TO_GIVE_AN_INPUT:
-        keywords[way] = {name: value for name, value in keywords[way].items() if _is_for(step, way, name)}
-    return keywords
-
-
-def _is_for(step: str, way: str, name: str) -> bool:
-    """A book's strikes in thousandths say nothing of the quotes'. A header that both have means the same in both."""
-    if step != "calibrate":
-        return name not in _OF_QUOTES_ALONE or (step == "run" and way != "constants")
-    if way == "columns":
-        return True
-    return name in _NOT_OF_A_BOOK_ALONE and not (way == "constants" and name in MODEL)
 
 
 def without_what_is_for_quotes(keywords: Keywords) -> Keywords:
