@@ -100,7 +100,7 @@ def first_quantities(book: Book) -> Floats | None:
 
 
 def _doubt(header: str, evidence: str, flag: str) -> Doubt:
-    return Doubt(DoubtKind.TOTALS, header, evidence, f"If so, give {flag}", scalable=("quantity",))
+    return Doubt(DoubtKind.TOTALS, header, evidence, "If so, give", scalable=("quantity",), where_flags=(flag,))
 
 
 def _rows_by_contract(book: Book) -> list[list[int]]:

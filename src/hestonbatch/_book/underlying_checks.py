@@ -59,7 +59,8 @@ def on_futures_doubt(header: str, texts: Iterable[str], kinds: str | None = None
 def other_class_doubt(header: str, texts: Iterable[str]) -> Doubt:
     texts = sorted(texts)
     evidence = f"{header!r} has {listing(texts)}, but those rows are priced as stock or as plain options"
-    return Doubt(DoubtKind.ASSET_CLASS, header, evidence, f"To leave them out, give {leaving_out(header, texts)}")
+    flag = leaving_out(header, texts)
+    return Doubt(DoubtKind.ASSET_CLASS, header, evidence, "To leave them out, give", where_flags=(flag,))
 
 
 def _stating_futures(header: str, texts: Iterable[str], kinds: str | None) -> str:

@@ -107,6 +107,8 @@ class Doubt:
     """A sentence, likewise, on what to do if the reading is wrong."""
     scalable: Collection[str] = ()
     """The inputs whose `--scale` can settle this doubt; see `is_settled_by`."""
+    where_flags: tuple[str, ...] = ()
+    """If the remedy is to leave rows out, these flags end the sentence of `correction`."""
 
     @property
     def acceptance(self) -> Acceptance:
@@ -115,7 +117,8 @@ class Doubt:
 
     @property
     def remedy(self) -> str:
-        return f"{self.correction}; if nothing is wrong, give --accept {shell_word(str(self.acceptance))}"
+        correction = " ".join([self.correction, *self.where_flags])
+        return f"{correction}; if nothing is wrong, give --accept {shell_word(str(self.acceptance))}"
 
     @property
     def message(self) -> str:

@@ -6,8 +6,9 @@ import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from hestonbatch._book.advice import where_flag
 from hestonbatch._core.doubts import Doubt
-from hestonbatch._core.text import printable, shell_word
+from hestonbatch._core.text import printable
 from hestonbatch._errors import DoubtWarning, StoppedByDoubtsError
 from hestonbatch._job.options import DoubtOptions
 from hestonbatch._market.options import InputOptions
@@ -56,10 +57,9 @@ class DoubtTeller:
     def _keeping_the_configs_condition(self, doubt: Doubt) -> Doubt:
         """A `--where` that is pasted replaces that of a config file, so the advice must repeat it."""
         given = vars(self._options)
-        if not (given.get("config") and given.get("where")):
+        if not (doubt.where_flags and given.get("config") and given.get("where")):
             return doubt
-        both = f"--where {shell_word(given['where'])} --where "
-        return replace(doubt, correction=doubt.correction.replace("--where ", both, 1))
+        return replace(doubt, where_flags=(where_flag(given["where"]), *doubt.where_flags))
 
     def _is_accepted(self, doubt: Doubt) -> bool:
         is_named = any(acceptance.covers(doubt) for acceptance in self._options.accept)
