@@ -7,6 +7,7 @@ import random
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import fsspec
 import polars as pl
@@ -16,10 +17,13 @@ import pytest
 from pyarrow import fs
 
 import hestonbatch as hb
+from hestonbatch._cli.main import main
 from hestonbatch._job.ray_session import _private_instance
+from hestonbatch._night.records import RESULT_NAMES
 from hestonbatch._storage import uploads
 from hestonbatch._storage.address import locate
 from tests.job.support import ROOT, book, command, contents, dataset, finish, spoil_pages, start, wait_until, write
+from tests.night.desk import DAYS, sample_inbox
 from tools import s3_server
 
 pytestmark = pytest.mark.xdist_group("s3")
@@ -68,6 +72,29 @@ def test_the_whole_night_equals_the_local_one(request, tmp_path, way):
         text = stored(server, bucket)["e.csv"]
     assert all(map(pl.DataFrame.equals, found, whole_night(tmp_path)))
     assert text == (tmp_path / "e.csv").read_bytes()
+
+
+def test_a_night_leaves_its_secret_in_no_output(server, bucket, tmp_path, monkeypatch, capfd):
+    def signed(name):
+        return f"s3://{s3_server.KEY}:{s3_server.SECRET}@{bucket}/{name}?region=us-east-1"
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "another")  # so that only the addresses give access
+    sample_inbox()
+    rates = signed("in/{day}/fx.csv")
+    Path("in/night.toml").write_text(f"inbox = '.'\nmarket = {{ path = '{rates}', encoding = 'utf-8' }}")
+    upload(server, tmp_path / "in", f"{bucket}/in")
+    places = ["--config", signed("in/night.toml"), "--outbox", signed("out")]
+    assert main(["nightly", *DAYS, *places, "--key", "trade_id", "--base-currency", "USD", "--verbose"]) in (0, 3)
+
+    outputs = stored(server, f"{bucket}/out")
+    assert {f"{DAYS[1]}/{name}" for name in RESULT_NAMES} <= outputs.keys()
+    for name in [name for name in outputs if name.endswith(".parquet")]:  # whose pages are compressed
+        outputs[f"the cells of {name}"] = str(pq.read_table(pa.BufferReader(outputs[name])).to_pydict()).encode()
+    outputs["the terminal"] = "".join(capfd.readouterr()).encode()
+    assert f"s3://{bucket}/out".encode() in outputs["the terminal"]
+    credentials = (s3_server.KEY.encode(), s3_server.SECRET.encode())
+    assert [name for name, data in outputs.items() if any(each in data for each in credentials)] == []
 
 
 def test_a_dataset_is_resumed_and_replaced_whole(server, bucket, tmp_path):
