@@ -4,6 +4,7 @@ import argparse
 from typing import Any, NoReturn
 
 from hestonbatch._core.text import printable
+from hestonbatch._declarations.help_text import flag_help
 from hestonbatch._declarations.option import REQUIRED, Option, Options
 from hestonbatch._declarations.option_values import SWITCH
 from hestonbatch._declarations.paths import without_secrets
@@ -58,7 +59,7 @@ class Parser(argparse.ArgumentParser):
 
 def _add_flag(group: argparse._ActionsContainer, option: Option[Any, Any], *, has_config: bool) -> None:
     """Beside a config file nothing is required yet, since that may give it."""
-    words = option.help
+    words = flag_help(option)
     if option.default not in (REQUIRED, None, False):
         words += f" (default: {option.default})"
     words = argparse.SUPPRESS if option.hidden else words.replace("%", "%%")

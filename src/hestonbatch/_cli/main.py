@@ -1,7 +1,6 @@
 """The program: choose a command, and turn whatever goes wrong into one line and an exit code."""
 
 import argparse
-import inspect
 import logging
 import os
 import sys
@@ -11,6 +10,7 @@ from contextlib import contextmanager, redirect_stdout, suppress
 from importlib import import_module
 from typing import Any
 
+from hestonbatch._cli import help
 from hestonbatch._cli.console import say
 from hestonbatch._cli.flags import Parser, spread_pairs
 from hestonbatch._core.statements import IN_THE_SUMMARY
@@ -23,12 +23,6 @@ from hestonbatch._storage.stopping import stop_on_signals
 from hestonbatch._version import __version__
 
 FAILED = 1
-
-_EXIT_CODES = """exit codes:
-  0  finished, and nothing needs attention
-  1  failed; {failure}
-  2  wrong usage
-  3  finished and written, but {attention}"""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -105,14 +99,23 @@ def _options_of(name: str, texts: dict[str, Any], parser: Parser) -> Options:
 
 
 def _make_parsers(words: list[str]) -> tuple[Parser, dict[str, Parser]]:
-    parser = Parser("hestonbatch", description="Revalue books of European and American options under the Heston model.")
+    parser = Parser(
+        "hestonbatch",
+        description="Revalue books of European and American options under the Heston model.",
+        epilog="`hestonbatch COMMAND --help` gives a command's examples, columns and flags.",
+    )
     parser.add_argument(
         "--version", action=_Version, nargs=0, default=argparse.SUPPRESS, help="show the version and the kernel build"
     )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command", required=True)
     for name, command in COMMANDS.items():
-        epilog = _EXIT_CODES.format(attention=command.attention, failure=command.failure)
-        own = commands.add_parser(name, help=command.help, description=inspect.getdoc(command.options), epilog=epilog)
+        own = commands.add_parser(
+            name,
+            help=command.help,
+            usage=f"%(prog)s {help.usage(command.options)}",
+            description=help.description(name, command) if name in words else None,
+            epilog=help.epilog(command),
+        )
         own.add_options(command.options, words)
         own.add_argument("-v", "--verbose", action="store_true", help="log each step to standard error")
     return parser, commands.choices

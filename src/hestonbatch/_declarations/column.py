@@ -52,6 +52,15 @@ class Limits(NamedTuple):
     def allow(self, value: float) -> bool:
         return self.low <= value <= self.high
 
+    @property
+    def range(self) -> str:
+        """The limits in a few words, for the help. It is empty if any finite number will do."""
+        if self.high < LARGEST:
+            return f"from {self.low:g} to {self.high:g}"
+        if self.low == POSITIVE.low:
+            return "above 0"
+        return "" if self.low == -LARGEST else f"{self.low:g} or more"
+
 
 LARGEST = sys.float_info.max
 FINITE = Limits(-LARGEST, LARGEST, "it must be finite")
@@ -112,6 +121,8 @@ class Column:
     aliases: tuple[str, ...] = ()
     """Other headers that are read as this column."""
     _: KW_ONLY
+    meaning: str = ""
+    """What it holds, for the help and the manual."""
     fallback_aliases: tuple[str, ...] = ()
     """Headers with other meanings too. They are read only where the column is required and has no better one."""
     hints: tuple[str, ...] = ()

@@ -14,6 +14,7 @@ class Bounds(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class Parameter:
     name: str
+    meaning: str
     aliases: tuple[str, ...]
     hints: tuple[str, ...]
     limits: Limits
@@ -37,6 +38,7 @@ class Parameter:
             self.name,
             Kind.FRACTION,
             self.aliases,
+            meaning=self.meaning,
             hints=self.hints,
             limits=self.limits,
             given_by=GivenBy.EITHER,
@@ -50,6 +52,7 @@ _VARIANCE = Limits(0, LARGEST, "it is a variance, so it must be 0 or more")
 PARAMETERS = (
     Parameter(
         name="v0",
+        meaning="today's variance, which is the square of a volatility",
         aliases=names("initial_variance"),
         hints=names("variance var0 v"),
         limits=_VARIANCE,
@@ -62,6 +65,7 @@ PARAMETERS = (
     ),
     Parameter(
         name="kappa",
+        meaning="the speed at which the variance reverts to theta",
         aliases=names("mean_reversion mean_reversion_speed κ"),
         hints=names("lambda speed"),
         limits=NOT_NEGATIVE,
@@ -71,6 +75,7 @@ PARAMETERS = (
     ),
     Parameter(
         name="theta",
+        meaning="the long-run variance",
         aliases=names("long_run_variance long_term_variance θ"),
         hints=names("v_bar v_inf"),
         limits=_VARIANCE,
@@ -82,6 +87,7 @@ PARAMETERS = (
     ),
     Parameter(
         name="sigma",
+        meaning="the volatility of the variance",
         aliases=names("vol_of_vol vol_vol xi eta σ ξ η"),
         hints=names("nu epsilon sigma_v"),
         limits=NOT_NEGATIVE,
@@ -91,6 +97,7 @@ PARAMETERS = (
     ),
     Parameter(
         name="rho",
+        meaning="the correlation of the spot and the variance",
         aliases=names("correlation ρ"),
         hints=names("corr"),
         limits=Limits(-1, 1, "it must be from -1 to 1"),

@@ -62,6 +62,10 @@ class Values:
     """The value where the default is None and nothing is given."""
     keys: Collection[str] = ()
     """For NAME=VALUE pairs: the names."""
+    example: str = ""
+    """For such pairs: one as it is typed, for the help."""
+    takes_a_list: bool = False
+    """Whether the help says that the flag may be repeated, and that the keyword may be a list."""
     reads: str | None = None
     """For an input file: what messages call it. A job refuses to write over what it reads."""
     is_main: bool = False

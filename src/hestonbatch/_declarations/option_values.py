@@ -116,7 +116,7 @@ def pairs(form: str, example: str, names: Collection[str], value: Callable[[str,
         return {key: value(name, key, each) for key, each in given.items()}
 
     from_flag = partial(_pairs_from_flags, form, example)
-    return Values(check, from_flag, {"action": "append", "metavar": form}, keys=names, empty={})
+    return Values(check, from_flag, {"action": "append", "metavar": form}, keys=names, example=example, empty={})
 
 
 def _column_names(name: str, given: Any) -> tuple[str, ...]:
@@ -126,7 +126,9 @@ def _column_names(name: str, given: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
-COLUMN_NAMES = Values(_column_names, argparse={"action": "extend", "nargs": "+", "metavar": "COLUMN"}, empty=())
+COLUMN_NAMES = Values(
+    _column_names, argparse={"action": "extend", "nargs": "+", "metavar": "COLUMN"}, takes_a_list=True, empty=()
+)
 
 
 def expression_text(name: str, given: object) -> str:
@@ -187,7 +189,7 @@ def tables(role: str) -> Values:
     def from_flags(name: str, texts: list[str]) -> object:
         return [one.from_flag(name, text) for text in texts]
 
-    return Values(check, from_flags, {"action": "append", "metavar": "FILE"}, reads=role)
+    return Values(check, from_flags, {"action": "append", "metavar": "FILE"}, takes_a_list=True, reads=role)
 
 
 def output(which: Output, metavar: str = "FILE") -> Values:

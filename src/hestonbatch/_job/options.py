@@ -9,7 +9,7 @@ from hestonbatch._declarations.option_values import SWITCH, PathLike, one_of, ou
 from hestonbatch._declarations.outputs import REPORT, SUMMARY
 from hestonbatch._errors import InputError
 
-BOOK_HELP = "a parquet, Arrow, CSV or TSV file; a folder of them; or a glob in quotes"
+BOOK_HELP = "a parquet, Arrow, CSV or TSV file, a folder of them, a glob in quotes, a workbook or a zip"
 
 
 def _acceptances(option: str, given: object) -> tuple[Acceptance, ...]:
@@ -40,7 +40,13 @@ class DoubtOptions(Options):
         SWITCH, "stop the job at any doubt that is not accepted", default=False, recorded=Recorded.IN_SUMMARY
     )
     accept: Option[str | Iterable[str] | None, tuple[Acceptance, ...]] = Option(
-        Values(_acceptances, argparse={"action": "append", "metavar": "KIND[:COLUMN]"}, empty=(), adds_up=True),
+        Values(
+            _acceptances,
+            argparse={"action": "append", "metavar": "KIND[:COLUMN]"},
+            empty=(),
+            takes_a_list=True,
+            adds_up=True,
+        ),
         "confirm the doubts of one kind, or only those about one column; each doubt says what to give",
         default=None,
         recorded=Recorded.IN_SUMMARY,

@@ -1,10 +1,10 @@
 """Making a command's function of checked options into a public call. Importing this is cheap."""
 
-import inspect
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar, cast
 
+from hestonbatch._declarations.help_text import Function, documented, keywords_help
 from hestonbatch._declarations.option import Options
 from hestonbatch._library.config import with_config
 
@@ -14,7 +14,7 @@ Result = TypeVar("Result")
 
 
 def public_call(
-    name: str, options: Callable[Arguments, Declared], function: Callable[[Declared], Result]
+    name: str, options: Callable[Arguments, Declared], function: Callable[[Declared], Result], example: str
 ) -> Callable[Arguments, Result]:
     """Return the call of this name, which takes the options as its arguments. Its home is _library/NAME.py."""
 
@@ -22,7 +22,7 @@ def public_call(
     def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
         return function(options_of_a_call(name, options, arguments, keywords))
 
-    return documented(call, name, options, function.__annotations__["return"])
+    return made_public(call, name, options, returns=function.__annotations__["return"], example=example)
 
 
 def options_of_a_call(
@@ -33,13 +33,9 @@ def options_of_a_call(
     return options(**with_config(name, given))
 
 
-def documented(function: Result, name: str, options: Any, returns: object) -> Result:
+def made_public(function: Function, name: str, options: Any, *, returns: object, example: str) -> Function:
     """Give a function its public name, the signature of a class of options, and their help in its docstring."""
-    signature = options.signature()
-    declared = options.declared()
-    lines = "".join(f"\n    {keyword}: {declared[keyword].help}" for keyword in signature.parameters)
-    function.__doc__ = f"{inspect.cleandoc(function.__doc__ or '')}\n\nArgs:{lines}"
-    vars(function)["__signature__"] = signature.replace(return_annotation=returns)
+    vars(function)["__signature__"] = options.signature().replace(return_annotation=returns)
     for attribute, value in (("__name__", name), ("__qualname__", name), ("__module__", "hestonbatch")):
         setattr(function, attribute, value)  # so that it can be pickled
-    return function
+    return documented(keywords_help(options), example)(function)

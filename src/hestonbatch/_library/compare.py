@@ -4,4 +4,9 @@ from hestonbatch._commands.compare.job import execute
 from hestonbatch._commands.compare.options import CompareOptions
 from hestonbatch._library.calls import public_call
 
-compare = public_call("compare", CompareOptions, execute)
+_EXAMPLE = """
+comparison = hestonbatch.compare("portfolio.parquet", sample=500, method="cos")
+print(comparison.exit_code, comparison.disagreeing)
+"""
+
+compare = public_call("compare", CompareOptions, execute, _EXAMPLE)

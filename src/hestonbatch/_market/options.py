@@ -128,7 +128,7 @@ class InputOptions(ColumnOptions):
         default=None,
     )
     valuation_date: Option[date | str | None, date | None] = Option(
-        _DATE, "the date or time from which each expiry is counted", default=None
+        _DATE, "the date or time from which each expiry is counted; the clock is never used", default=None
     )
     listed: Option[bool, bool] = Option(
         SWITCH,
@@ -138,14 +138,14 @@ class InputOptions(ColumnOptions):
     )
     constants: Option[Mapping[str, Any] | None, Mapping[str, str | float]] = Option(
         pairs("NAME=VALUE", "multiplier=100", BOOK_INPUTS, _constant),
-        "a constant for an input; it overrides the book and the market data",
+        "give an input one value in every row, which overrides the book and the market data",
         default=None,
         flag="--set",
         reach=Reach.EVERY_FILE,
     )
     scales: Option[Mapping[str, float | str] | None, Mapping[str, float]] = Option(
         pairs("NAME=FACTOR", "strike=0.001", _NUMBERS, _factor),
-        "multiply an input as it is read, by a number or a fraction like 1/365",
+        "multiply an input as it is read, by a number or a fraction",
         default=None,
         flag="--scale",
         reach=Reach.EVERY_FILE,
@@ -157,7 +157,7 @@ class InputOptions(ColumnOptions):
             _NAMES,
             lambda option, name, text: expression_text(f"{option} {name}", text),
         ),
-        "compute an input in SQL from a file's own columns, like 'quantity=Bought - Sold'",
+        "compute an input in SQL from a file's own columns",
         default=None,
         reach=Reach.EVERY_FILE,
     )

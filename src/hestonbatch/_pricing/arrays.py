@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hestonbatch._core.arrays import Codes, Floats, Objects
+from hestonbatch._declarations.help_text import documented
+from hestonbatch._pricing import array_help
 from hestonbatch._pricing.array_inputs import broadcast_rows, forward_inputs
 from hestonbatch._pricing.engine import price_rows
 from hestonbatch._pricing.methods import Method
@@ -94,6 +96,7 @@ class PricedArrays:
         return f"PricedArrays(price={self.price!r}, status={self.status!r}, ...)"
 
 
+@documented(array_help.MEANINGS, array_help.PRICES_EXAMPLE)
 def price_arrays(
     *,
     option_type: ArrayLike,
@@ -124,10 +127,13 @@ def price_arrays(
 ) -> PricedArrays:
     """Price options given as arrays or scalars, which are broadcast together.
 
-    Give `spot` and `rate` (and `dividend_yield`, 0 by default), or `forward` with `discount_factor` or `rate`.
-    `exercise` is "european", the default, or "american". `underlying_kind` is "spot", the default, or "future".
-    `vol_spread` is added to the model's implied volatility.
-    A bad element gets a status and a message; a missing or non-numeric argument raises InputError.
+    Give `spot` and `rate`, with any `dividend_yield`, or else `forward` with `discount_factor` or `rate`. An element of
+    `exercise` or `underlying_kind` that is None or blank takes the default.
+
+    Returns a PricedArrays, with an array in the broadcast shape for each output column: `price`, `value`, `status`,
+    `message`, `error_estimate`, `early_exercise_premium`, the diagnostics, and any greeks. Beside a `vol_spread` it has
+    `model_price` too. Check `status`, since a bad element raises nothing: its price is NaN, and its `message` says why.
+    A missing or non-numeric argument raises InputError.
     """
     settings = Settings.of(
         method=method,

@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from hestonbatch._core.arrays import Floats, Objects
 from hestonbatch._core.faults import Fault, Faults, Reason
+from hestonbatch._declarations.help_text import documented
 from hestonbatch._declarations.instruments import CALL
 from hestonbatch._errors import InputError
 from hestonbatch._kernels.choice import kernels
-from hestonbatch._pricing import validation
+from hestonbatch._pricing import array_help, validation
 from hestonbatch._pricing.array_inputs import as_numbers, broadcast_rows, flatten, forward_inputs
 from hestonbatch._pricing.european import kernel_inputs
 from hestonbatch._pricing.kernel_options import kernel_options
@@ -40,6 +41,7 @@ class Probabilities:
     message: Objects
 
 
+@documented(array_help.PROBABILITIES_MEANINGS, array_help.PROBABILITIES_EXAMPLE)
 def probabilities(
     *,
     strike: ArrayLike,
@@ -57,7 +59,7 @@ def probabilities(
     method: str | Heston1993 = "heston-1993",
     tolerance: float = DEFAULT_TOLERANCE,
 ) -> Probabilities:
-    """Heston's P1 and P2 for arrays or scalars, which are broadcast together. The tolerance is absolute.
+    """Return Heston's P1 and P2, as a Probabilities, for arrays or scalars that are broadcast together.
 
     Give `forward`, or `spot` and `rate` (and `dividend_yield`, 0 by default).
     A bad element gets a status and a message; a missing or non-numeric argument raises InputError.
@@ -94,6 +96,7 @@ def probabilities(
     )
 
 
+@documented(array_help.CHARACTERISTIC_MEANINGS, array_help.CHARACTERISTIC_EXAMPLE)
 def characteristic_function(
     z: ArrayLike,
     *,

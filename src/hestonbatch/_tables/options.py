@@ -98,14 +98,14 @@ class TableOptions(TextOptions):
         reach=Reach.MAIN_FILE,
     )
     where: Option[str | Iterable[str] | None, str | None] = Option(
-        Values(_condition, argparse={"action": "append", "metavar": "CONDITION"}),
+        Values(_condition, argparse={"action": "append", "metavar": "CONDITION"}, takes_a_list=True),
         "keep only the rows for which an SQL condition on the file's own headers holds, like \"Level = 'SUMMARY'\"",
         default=None,
         reach=Reach.MAIN_FILE,
     )
     ignore: Option[str | Iterable[str] | None, tuple[str, ...]] = Option(
         replace(COLUMN_NAMES, argparse={"action": "append", "metavar": "COLUMN"}, adds_up=True),
-        "never read this column as an input; it may be repeated",
+        "never read this column as an input",
         default=None,
         reach=Reach.EVERY_FILE,
     )

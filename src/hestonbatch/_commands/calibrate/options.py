@@ -78,7 +78,7 @@ class CalibrateOptions(InputOptions, ThreadOptions, ReportOptions):
     )
     fix: Option[Mapping[str, float] | None, Mapping[str, float]] = Option(
         pairs("NAME=VALUE", "kappa=2", MODEL, _fixed_value),
-        f"hold one of the parameters ({', '.join(MODEL)}) at a value, and fit the others",
+        f"hold one of the parameters ({', '.join(MODEL)}) at a value while the others are fitted",
         default=None,
     )
     feller: Option[bool, bool] = Option(

@@ -32,13 +32,13 @@ class StressOptions(BookOptions, PricingOptions, ReportOptions):
     history: Option[Any, Any] = Option(
         tables("the history"),
         "in place of --scenarios, a scenario for each day's move in a history: prices with a column for each "
-        "underlying, or market data of several dates; it may be repeated, and may be a folder or a glob",
+        "underlying, or market data of several dates; a file, a folder or a glob",
         default=None,
     )
     ladder: Option[Mapping[str, str | float | Iterable[str | float]] | None, Mapping[str, tuple[float, ...]]] = Option(
         LADDER,
-        "in place of --scenarios, the values of a shock, like spot_return=-10%,0,10%; if it is repeated, every "
-        "combination is a scenario, with the first ladder outermost",
+        "in place of --scenarios, a grid of every combination, with the first ladder outermost; a ladder is the sizes "
+        "of one shock",
         default=None,
     )
     output: Option[PathLike | None, str | None] = Option(
