@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNEL_SOURCES := $(shell find src -name '*.pyx' -o -name '*.px[di]' -o -name '*.hpp')
 
-.PHONY: run test lint benchmark figures sanitize fuzz trials wheel clean
+.PHONY: run test lint docs benchmark figures sanitize fuzz trials wheel clean
 
 run: $(VENV)/.built
 	$(BIN)/python -m hestonbatch run sample_data/portfolio.parquet
@@ -17,6 +17,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(filter-out %.hpp,$(KERNEL_SOURCES))
 	$(BIN)/mypy
+
+docs: $(VENV)/.dev
+	$(BIN)/python -m tools.manual
 
 benchmark: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.listed
@@ -44,7 +47,7 @@ wheel: | $(BIN)/pip
 	tools/wheel.sh $(BIN)/python
 
 clean:
-	rm -rf $(VENV) build dist wheelhouse src/*.egg-info
+	rm -rf $(VENV) build dist site .cache wheelhouse src/*.egg-info
 	find src -name '*.so' -delete
 
 # A venv gets pip last, so one that failed halfway is made again.

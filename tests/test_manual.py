@@ -20,9 +20,8 @@ from pathlib import Path
 import pytest
 
 from hestonbatch._cli.main import main
+from tools.manual.pages import PAGES, ROOT
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "sample_data" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^(?:<!-- (?P<mark>[^\n]*) -->\n)?```(?P<language>\w*)\n(?P<body>.*?)^```$", re.M | re.S)
 ONLY_SHOWN = ("", "text", "csv", "json", "toml")
 

@@ -70,6 +70,7 @@ def test_a_machine_with_everything_but_the_server_installs_only_that(machine, in
         f"{installer} create --yes --quiet --prefix {machine.folder}/.cache/hestonbatch-seaweedfs {CONDA_ARGUMENTS}",
         "make lint",
         "make test",
+        "make docs",
     ]
 
 

@@ -1,4 +1,4 @@
-"""Photograph the tops of the sample book's report and of the morning page: python -m tools.make_report_image
+"""Photograph the top of each command's report, on the sample data: python -m tools.make_report_image
 
 It needs Chromium, and Pillow (which comes with matplotlib).
 """
@@ -20,8 +20,8 @@ IMAGES = ROOT / "docs" / "images"
 SLIPS = {17: ("Ticker", "DELISTED"), 230: ("Strike", "N/A")}
 
 
-def photograph(page: Path, image: Path) -> None:
-    chromium.open_page(page, "--window-size=1100,1180", f"--screenshot={Path('page.png').resolve()}")
+def photograph(page: Path, image: Path, height: int = 1180) -> None:
+    chromium.open_page(page, f"--window-size=1100,{height}", f"--screenshot={Path('page.png').resolve()}")
     few_colours = (
         Image.open("page.png").convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
     )
@@ -45,6 +45,8 @@ def main() -> None:
         week = [f"2026-12-{day}" for day in range(14, 19)]
         hestonbatch.nightly(week, config=ROOT / "sample_data" / "nights" / "night.toml", outbox="results")
         photograph(Path("results", week[-1], "index.html"), IMAGES / "morning.png")
+        for step in ("calibrate", "stress", "explain"):
+            photograph(Path("results", week[-1], f"{step}.html"), IMAGES / f"{step}.png")
 
 
 if __name__ == "__main__":

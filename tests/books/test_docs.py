@@ -1,6 +1,5 @@
-"""docs/inputs.md and docs/library.md say what the code does, and the sample data is what its script writes."""
+"""The written tables of the reference say what the code does, and the sample data is what its script writes."""
 
-import inspect
 import re
 from datetime import date, datetime
 from pathlib import Path
@@ -8,14 +7,11 @@ from pathlib import Path
 import pyarrow as pa
 import pytest
 
-import hestonbatch
 from hestonbatch._book import symbols
 from hestonbatch._book.output_columns import LABEL, RESULT_FIELDS
 from hestonbatch._declarations import inputs
-from hestonbatch._declarations.instruments import CALL, FORWARD, STOCK
+from hestonbatch._declarations.instruments import CALL
 from hestonbatch._market.loading import MAX_MARKET_ROWS
-from hestonbatch._market.options import BookOptions
-from hestonbatch._market.rows import JOINABLE_INPUTS
 from hestonbatch._pricing.names import STATUS_LABELS
 from hestonbatch._tables import date_text
 from hestonbatch._tables.content import MAX_PACKING, MAX_UNPACKED_BYTES
@@ -29,15 +25,18 @@ from tests.books.books import TODAY, columns_of, table, written
 from tools import make_sample_data
 
 ROOT = Path(__file__).parents[2]
-INPUTS, LIBRARY = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("inputs.md", "library.md"))
+SYMBOLS, SPELLINGS, FORMATS, OUTPUTS = (
+    (ROOT / "docs" / "reference" / f"{name}.md").read_text(encoding="utf-8")
+    for name in ("symbols", "spellings", "formats", "outputs")
+)
 MARKET = (ROOT / "docs" / "market-data.md").read_text(encoding="utf-8")
 
 
-def section(title, page=INPUTS):
+def section(title, page):
     return re.search(rf"^## {title}\n(.*?)(?=^##|\Z)", page, re.M | re.S)[1]
 
 
-def rows(title, page=INPUTS):
+def rows(title, page):
     lines = re.search(r"(^\|.*\n)+", section(title, page), re.M)[0].splitlines()[2:]
     return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
 
@@ -46,52 +45,19 @@ def code(text):
     return tuple(re.findall(r"`([^`]+)`", text))
 
 
-def test_options():
-    listed = {code(keyword)[0]: code(meaning) for _, keyword, meaning in rows("Options")}
-    assert set(listed) == set(BookOptions.declared()) - {"filesystem"}  # library.md has that
-    for name in ("day_count", "date_order", "decimal"):
-        assert listed[name] == tuple(BookOptions.declared()[name].values.argparse["choices"])
-    for call in (hestonbatch.price, hestonbatch.price_arrays):
-        assert set(inspect.signature(call).parameters) - {"frame"} <= set(code(re.sub(r"(?s)```.*?```", "", LIBRARY)))
-
-
-def test_columns_and_synonyms():
-    assert {code(name)[0]: code(others) for name, others, _ in rows("Columns")} == {
-        name: column.aliases for name, column in inputs.INPUTS.items()
-    }
-    assert {name for column in inputs.INPUTS.values() for name in column.fallback_aliases} <= set(
-        code(section("Columns"))
-    )
-    assert set(code(section("Market file", MARKET).split("\n\n")[0])) == {"underlying", *JOINABLE_INPUTS}
-
-
-def test_words():
-    signs = {"call": 1, "put": -1, "long": 1, "short": -1, "European": 1}
-    signs |= {"stock": STOCK.code, "forward": FORWARD.code, "the quantity's own sign": inputs.Side.SIGNED}
-    signs |= {"American": 2, "on the spot": 1, "on a future": 2, "future": 4, "cash": 5}
-    listed = {
-        (code(name)[0], word.replace(" ", "")): signs[meaning]
-        for name, meaning, words in rows("Words")
-        for word in code(words)
-    }
-    assert listed == {
-        (name, word): sign for name, column in inputs.INPUTS.items() for word, sign in column.words.codes.items()
-    }
-
-
-@pytest.mark.parametrize("row", rows("Option symbols"), ids=lambda row: row[1])
+@pytest.mark.parametrize("row", rows("Option symbols", SYMBOLS), ids=lambda row: row[1])
 def test_symbols(row):
     found = symbols.parse(pa.array(code(row[0])))
     terms = found.roots[found.root_of_row[0]], found.instruments.codes[0], found.strike[0], found.expiry[0]
     assert terms == ("ACME", CALL.code, 105, (date(2027, 3, 19) - date(1970, 1, 1)).days)
 
 
-@pytest.mark.parametrize("row", rows("Numbers"), ids=lambda row: row[1])
+@pytest.mark.parametrize("row", rows("Numbers", SPELLINGS), ids=lambda row: row[1])
 def test_numbers(row):
     assert set(readings(code(row[1])[0], inputs.INPUTS[code(row[0])[0]].kind).values()) == {float(row[2])}
 
 
-@pytest.mark.parametrize(("text", "meant"), rows("Dates"))
+@pytest.mark.parametrize(("text", "meant"), rows("Dates", SPELLINGS))
 def test_dates(text, meant):
     assert set(date_text.readings(code(text)[0]).values()) == {
         (datetime if "T" in meant else date).fromisoformat(meant)
@@ -99,11 +65,13 @@ def test_dates(text, meant):
 
 
 def test_formats_and_limits():
-    endings = {ending + packed for _, cell in rows("Formats") for ending in code(cell) for packed in ("", ".gz")}
+    endings = {
+        ending + packed for _, cell in rows("Formats", FORMATS) for ending in code(cell) for packed in ("", ".gz")
+    }
     assert endings == set(TABLE_SUFFIXES)
     limits = [MAX_COLUMNS, MAX_LINE_BYTES, MAX_TITLE_LINES, MAX_MARKET_ROWS, MAX_DEPTH]
     limits += [MAX_UNPACKED_BYTES, MAX_WORKBOOK_BYTES, MAX_PACKING, MAX_CELLS, MAX_TEXT_BYTES]
-    assert [limit for _, limit in rows("Limits")] == [f"{limit:,}" for limit in limits]
+    assert [limit for _, limit in rows("Limits", FORMATS)] == [f"{limit:,}" for limit in limits]
 
 
 def test_the_market_example(tmp_path):
@@ -117,8 +85,8 @@ def test_output_columns_and_statuses():
     expected = [
         (field.name, words.get(field.type) or words.get(str(field.type), str(field.type))) for field in RESULT_FIELDS
     ]
-    assert [(code(name)[0], kind) for name, kind, _ in rows("Output columns", LIBRARY)] == expected
-    assert tuple(code(name)[0] for name, _ in rows("Statuses", LIBRARY)) == STATUS_LABELS
+    assert [(code(name)[0], kind) for name, kind, _ in rows("Output columns", OUTPUTS)] == expected
+    assert tuple(code(name)[0] for name, _ in rows("Statuses", OUTPUTS)) == STATUS_LABELS
 
 
 def test_sample_data(tmp_path):

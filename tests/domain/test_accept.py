@@ -13,7 +13,7 @@ from hestonbatch._core.doubts import DoubtKind
 from tests.release.support import CALL, MARKET, read_json
 from tests.release.test_second_release_doubts import CASES, STALE, TODAY, doubts_of, prepared, write
 
-MANUAL = Path(__file__).parents[2] / "docs" / "doubts.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "reference" / "doubts.md"
 
 
 @pytest.fixture(autouse=True)
@@ -129,5 +129,5 @@ def test_the_flag_may_be_repeated():
 
 
 def test_the_manual_explains_every_kind_and_no_other():
-    tables = MANUAL.read_text(encoding="utf-8").partition("## Doubts about")[2]
+    tables = MANUAL.read_text(encoding="utf-8").partition("## Doubts about")[2].partition("## Doubts in lazy")[0]
     assert set(re.findall(r"^\| `([a-z-]+)` \|", tables, re.MULTILINE)) == set(DoubtKind)

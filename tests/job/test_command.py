@@ -159,7 +159,7 @@ def test_help_loads_no_heavy_library():
 def test_flags_keywords_and_docs_agree(capsys):
     main(["run", "--help"])
     flags = set(re.findall(r"--[a-z][a-z-]+", capsys.readouterr().out)) - {"--help"}
-    manual = (ROOT / "docs" / "operations.md").read_text()
+    manual = (ROOT / "docs" / "reference" / "commands.md").read_text()
     assert {flag for flag in flags if flag not in manual} == set()
     keywords = {"--" + name.replace("_", "-") for name in inspect.signature(hestonbatch.run).parameters}
     assert flags - keywords == {"--output", "--column", "--set", "--scale", "--verbose"}

@@ -1,4 +1,4 @@
-"""Each figure plots what docs/methods.md says of it. The curves are read back from the figures' axes."""
+"""Each figure plots what docs/classical-methods.md says of it. The curves are read back from the figures' axes."""
 
 import math
 from pathlib import Path
@@ -181,5 +181,5 @@ def test_correlation_shows_the_skew_against_black_scholes(draw):
 
 @pytest.mark.parametrize("name", FIGURES)
 def test_the_page_shows_each_figure_once(name):
-    assert (DOCS / "methods.md").read_text(encoding="utf-8").count(f"(images/{name}.png)") == 1
+    assert (DOCS / "classical-methods.md").read_text(encoding="utf-8").count(f"(images/{name}.png)") == 1
     assert (DOCS / "images" / f"{name}.png").is_file()

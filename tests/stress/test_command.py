@@ -23,7 +23,7 @@ from tests.stress.support import book, one, shares
 from tools import make_sample_data
 
 SAMPLES = ROOT / "sample_data"
-MANUAL = ROOT / "docs" / "stress.md"
+PAGES = ("stress.md", "reference/scenarios.md", "reference/summaries.md", "reference/commands.md")
 
 
 @pytest.fixture
@@ -182,7 +182,7 @@ def test_the_pipeline_on_the_sample_scenarios(tmp_path):
 
 
 def test_the_manual(tmp_path):
-    text = MANUAL.read_text(encoding="utf-8")
+    text = "".join((ROOT / "docs" / page).read_text(encoding="utf-8") for page in PAGES)
     stress(shares(), one(), summary=tmp_path / "s.json")
     summary = json.loads((tmp_path / "s.json").read_text())
     own = inspect.signature(stress).parameters.keys() - inspect.signature(hestonbatch.run).parameters - {"portfolio"}

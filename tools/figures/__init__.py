@@ -1,1 +1,1 @@
-"""The figures of docs/methods.md. `python -m tools.figures` draws them."""
+"""The figures of docs/classical-methods.md. `python -m tools.figures` draws them."""

@@ -1,4 +1,4 @@
-"""Draw the figures of docs/methods.md. Needs the `figures` extra."""
+"""Draw the figures of docs/classical-methods.md. Needs the `figures` extra."""
 
 import argparse
 from pathlib import Path

@@ -39,8 +39,8 @@ _AFTERNOON_INDEX = replace(_EQUITY, exercise=Exercise.EUROPEAN)
 _MORNING_INDEX = replace(_AFTERNOON_INDEX, settlement=US_OPEN)
 _CRYPTO = Convention(exchange=DERIBIT, multiplier=1, exercise=Exercise.EUROPEAN, settlement=DERIBIT.close)
 
-# The roots of the cash-settled indices of the US. docs/inputs.md repeats this table.
-_INDEX_CONVENTIONS = {
+# The roots of the cash-settled indices of the US.
+INDEX_CONVENTIONS = {
     **dict.fromkeys(["SPX", "NDX", "RUT", "DJX", "VIX", "VIXW", "MNX", "SOX", "OSX", "HGX"], _MORNING_INDEX),
     **dict.fromkeys(["SPXW", "SPXPM", "SPXQ", "NDXP", "RUTW"], _AFTERNOON_INDEX),
     **dict.fromkeys(["XSP", "XEO", "XND", "NQX", "MRUT", "MXEA", "MXEF", "XAU"], _AFTERNOON_INDEX),
@@ -76,8 +76,8 @@ def convention_of(root: str, venue: Venue, *, is_weekly: bool = False) -> Conven
     letters = match["letters"]
     if is_weekly:
         letters = _weekly_root(letters)
-    if letters in _INDEX_CONVENTIONS:
-        return _INDEX_CONVENTIONS[letters]
+    if letters in INDEX_CONVENTIONS:
+        return INDEX_CONVENTIONS[letters]
     if venue is Venue.US_INDEX:
         return None
     return _MINI_EQUITY if match["digit"] == _MINI_DIGIT else _EQUITY
@@ -85,7 +85,7 @@ def convention_of(root: str, venue: Venue, *, is_weekly: bool = False) -> Conven
 
 def listed_root(root: str, convention: Convention | None) -> str:
     """Return the exchange's own root for an option: SPXW, where a broker writes SPX and says that it is weekly."""
-    is_moved = convention is not None and root in _INDEX_CONVENTIONS and convention != _INDEX_CONVENTIONS[root]
+    is_moved = convention is not None and root in INDEX_CONVENTIONS and convention != INDEX_CONVENTIONS[root]
     return _weekly_root(root) if is_moved else root
 
 
@@ -94,7 +94,7 @@ def _weekly_root(root: str) -> str:
 
 
 def is_us_index(root: str) -> bool:
-    return root in _INDEX_CONVENTIONS
+    return root in INDEX_CONVENTIONS
 
 
 def is_coin(root: str) -> bool:
@@ -109,4 +109,4 @@ def exchange_of_ticker(ticker: str) -> Exchange:
 
 def has_european_options(root: str) -> bool:
     """Say whether a root is that of a well-known index or coin, whose listed options are European."""
-    return _INDEX_CONVENTIONS.get(root, _EQUITY).exercise is Exercise.EUROPEAN or root.partition("_")[0] in _COINS
+    return INDEX_CONVENTIONS.get(root, _EQUITY).exercise is Exercise.EUROPEAN or root.partition("_")[0] in _COINS

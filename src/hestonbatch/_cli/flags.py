@@ -60,7 +60,7 @@ class Parser(argparse.ArgumentParser):
 def _add_flag(group: argparse._ActionsContainer, option: Option[Any, Any], *, has_config: bool) -> None:
     """Beside a config file nothing is required yet, since that may give it."""
     words = flag_help(option)
-    if option.default not in (REQUIRED, None, False):
+    if option.has_a_default_to_show:
         words += f" (default: {option.default})"
     words = argparse.SUPPRESS if option.hidden else words.replace("%", "%%")
     if not option.flags[0].startswith("-"):

@@ -9,7 +9,7 @@ from hestonbatch._core.text import shell_word, tidy
 
 
 class DoubtKind(StrEnum):
-    """Every kind of doubt. Users name them in `--accept`, so a value never changes. docs/doubts.md explains each."""
+    """Every kind of doubt. Users name them in `--accept`, so a value never changes. The manual explains each."""
 
     # Any table
     OTHER_TABLE = "other-table"

@@ -123,6 +123,11 @@ class Option(Generic[Given, Value]):
     def __set__(self, options: "Options", given: Given) -> None:
         raise AttributeError(f"{self.name} cannot be changed")
 
+    @property
+    def has_a_default_to_show(self) -> bool:
+        """Whether the help names its default. It does not where that is nothing, or a switch that is off."""
+        return not any(self.default is each for each in (REQUIRED, None, False))
+
     def checked(self, label: str, given: Any) -> Any:
         if given is None and self.default is None:
             return self.values.empty

@@ -1,4 +1,4 @@
-"""Outputs in a store that has neither locks nor a rename. docs/object-stores.md says what is promised.
+"""Outputs in a store that has neither locks nor a rename. docs/reference/stores.md says what is promised.
 
 A file is uploaded under its own name, and the upload is completed only when the job is, as by Hadoop's S3A committers.
 Where an open upload would show, the file has a hidden name until then.

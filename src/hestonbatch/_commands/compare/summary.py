@@ -28,7 +28,7 @@ class Difference:
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison(Summary):
-    """What `hestonbatch.compare` found. Its exit code is 3 if any rows disagree."""
+    """What `hestonbatch.compare` found. Its exit code is 3 if any rows disagree, or if none could be compared."""
 
     sampled: int
     counts: dict[str, int]
