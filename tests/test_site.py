@@ -3,12 +3,15 @@
 `make docs` also checks the anchor of each link, as it builds the site.
 """
 
+import dataclasses
 import re
 import tomllib
+from importlib import import_module
 
 import pytest
 
 from hestonbatch._declarations.inputs import DIVIDEND_COLUMNS, INPUTS, QUOTE_INPUTS
+from hestonbatch._job.summary import Summary
 from hestonbatch._library.commands import OPTIONS_BY_CALL
 from tools.manual.pages import PAGES, PART, PARTS, ROOT, refreshed
 
@@ -43,6 +46,15 @@ def test_the_reference_names_every_option():
 def test_the_reference_names_every_column_and_header(columns, pages):
     headers = {header for name, column in columns.items() for header in (name, *column.aliases)}
     assert headers - named_in(*pages) == set()
+
+
+@pytest.mark.parametrize("command", ["run", "calibrate", "stress", "explain", "compare"])
+def test_the_reference_names_every_field_of_a_summary(command):
+    module = import_module(f"hestonbatch._commands.{command}.summary")
+    summaries = [each for each in vars(module).values() if isinstance(each, type) and issubclass(each, Summary)]
+    fields = {field.name for summary in summaries for field in dataclasses.fields(summary)}
+    assert fields
+    assert fields - named_in("summaries") == set()
 
 
 def test_the_site_lists_every_page_and_the_contents_every_page_of_the_reference():
