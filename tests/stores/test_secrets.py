@@ -1,6 +1,7 @@
 """No credential reaches a message. No store is asked: each address is refused, only read, or given a stand-in."""
 
 import io
+import re
 import traceback
 
 import pyarrow as pa
@@ -8,7 +9,7 @@ import pytest
 
 import hestonbatch as hb
 from hestonbatch._cli.main import main
-from hestonbatch._declarations.paths import split_address
+from hestonbatch._declarations.paths import split_address, without_secrets
 from hestonbatch._storage.address import locate
 from tests.job.support import book, write
 from tests.stores.stand_ins import Azure, Memory
@@ -25,6 +26,9 @@ from tests.stores.stand_ins import Azure, Memory
         ("sftp://me:HIDDEN@HIDDEN@127.0.0.1/b.csv", "sftp://127.0.0.1/b.csv"),
         ("sftp://:HIDDEN HIDDEN@127.0.0.1/b.csv", "sftp://127.0.0.1/b.csv"),
         ("sftp://me:HIDDEN?a=HIDDEN@127.0.0.1/b.csv", "sftp://127.0.0.1/b.csv"),
+        ("sftp://me:HIDDEN@HIDDEN/HIDDEN@127.0.0.1/b.csv", "sftp://…127.0.0.1/b.csv"),
+        ("sftp://me@desk:HIDDEN@127.0.0.1/b.csv", "sftp://…127.0.0.1/b.csv"),
+        ("sftp://me:HIDDEN@HIDDEN?a=HIDDEN@127.0.0.1/b.csv", "sftp://…"),
         ("simplecache::sftp://me:HIDDEN@127.0.0.1/b.csv", "simplecache::sftp://127.0.0.1/b.csv"),
     ],
 )
@@ -38,19 +42,52 @@ def test_an_address_that_is_refused_is_named_without_its_secrets(capsys, tmp_pat
 
 
 @pytest.mark.parametrize(
-    ("text", "parts"),
+    ("text", "parts", "shown"),
     [
-        ("key:se@cret@books/a.csv", ("books/a.csv", "key", "se@cret", None)),
-        ("key:s/e@c@books/a@b.csv?region=x@y/z", ("books/a@b.csv", "key", "s/e@c", "region=x@y/z")),
-        ("key:secret@books/desk@london/a.csv", ("books/desk@london/a.csv", "key", "secret", None)),
-        ("key:se@cret@books", ("books", "key", "se@cret", None)),
-        ("key:secret@my.books", ("my.books", "key", "secret", None)),
-        ("books/a@b/12:00@c/part-?.csv", ("books/a@b/12:00@c/part-?.csv", None, None, None)),
+        ("key:se@cret@books/a.csv", ("books/a.csv", "key", "se@cret", None), "books/a.csv"),
+        ("key:s/e@c@books/a@b.csv?region=x@y/z", ("books/a@b.csv", "key", "s/e@c", "region=x@y/z"), "…"),
+        ("key:secret@books/desk@london/a.csv", ("books/desk@london/a.csv", "key", "secret", None), "…london/a.csv"),
+        ("key:secret@books/a s3://b?region=x", ("books/a s3://b", "key", "secret", "region=x"), "books/a s3:/b"),
+        ("key:se@cret@books", ("books", "key", "se@cret", None), "books"),
+        ("key:secret@my.books", ("my.books", "key", "secret", None), "my.books"),
+        ("books/a@b/12:00@c/part-?.csv", ("books/a@b/12:00@c/part-?.csv", None, None, None), None),
     ],
 )
-def test_the_parts_of_an_address(text, parts):
-    assert split_address(text) == parts
-    assert str(locate(f"s3://{text}")) == f"s3://{parts[0]}"
+def test_the_parts_of_an_address(text, parts, shown):
+    assert split_address(text)[:4] == parts
+    assert str(locate(f"s3://{text}")) == f"s3://{shown or text}"
+
+
+@pytest.mark.parametrize(
+    "secret", ["HID@DEN1/DEN2", "HID@DEN1//DEN2@DEN3/", "HID@?DEN", "HID@DEN1?a=DEN2", "HID?a=DEN"]
+)
+def test_no_piece_of_a_secret_with_an_at_sign_is_shown(monkeypatch, secret):
+    address = f"s3://key:{secret}@books/a.csv"
+
+    def fail(path, *_):
+        bucket, _, key = path.partition("/")
+        raise RuntimeError(f"no key '{key}' in bucket '{bucket}' at {address}")
+
+    store = Memory()
+    monkeypatch.setattr(store, "info", fail)
+    with pytest.raises(hb.InputError, match="in bucket") as caught:
+        hb.run(address, filesystem=store)
+    assert not re.search("HID|DEN", str(caught.value))
+    assert ("write it as %40" in str(caught.value)) == ("@" in secret)
+
+
+@pytest.mark.parametrize("source", ["desk@london", "*@london/*.parquet"])
+def test_a_folder_with_an_at_sign_is_read_though_it_is_not_shown(tmp_path, source):
+    store = Memory()
+    data = write(book(5), tmp_path / "book.parquet").read_bytes()
+    top = tmp_path.name
+    store.pipe({f"{top}/desk@london/{name}.parquet": data for name in "ab"})
+    assert hb.run(f"s3://key:secret@{top}/{source}", f"file://{tmp_path}/out/", filesystem=store).rows == 10
+
+
+def test_a_long_text_is_searched_for_addresses_in_one_pass():
+    text = "a" * 200_000 + " " + "s3://" * 2000
+    assert without_secrets(text) == text
 
 
 @pytest.mark.parametrize("name", ["book.parquet", "book.csv"])

@@ -91,7 +91,7 @@ def find_parts(given: Any, skip: Collection[Location] = ()) -> Dataset:
         return Dataset(FRAME, None, (Part(0, None, FRAME),), frame=given)
     location = locate(given)
     shown = str(given)
-    if not location.exists() and _is_pattern(shown):
+    if not location.exists() and _is_pattern(str(location.shown)):
         root, pattern = _split_glob(shown, location)
         return _dataset_below(shown, root, pattern, skip)
     if location.is_folder():
@@ -128,7 +128,7 @@ def _dataset_below(given: str, root: Location, pattern: Sequence[str], skip: Col
     for index, file in enumerate(books):
         name = PurePosixPath(file.shown.relative_to(root.shown))
         parts.append(_part(index, file, str(name), inherited | partition_values(name.parent.parts)))
-    takes_all_below = not pattern or "**" in given
+    takes_all_below = not pattern or any("**" in step for step in pattern)
     doubts = (
         *_doubts_of(DoubtKind.UNFINISHED, unfinished, "Rows may be missing, so run again once the writer has ended"),
         *_doubts_of(DoubtKind.LEFT_OUT, unread, "If it is part of the dataset, unpack it or save it as parquet or CSV"),

@@ -24,6 +24,7 @@ from hestonbatch._night.sharing import (
     dividends_as_in,
     without_what_is_for_quotes,
 )
+from hestonbatch._storage.address import locate
 from hestonbatch._tables.dates import day_number
 
 
@@ -72,7 +73,7 @@ class NightPlan:
             given = Sharing(self.options, earlier.day).keywords_of("run").get("dividends")
             inbox = Inbox.of(self.options.inbox, earlier.day, earlier.folder, RESULT_NAMES)
             then = self.pricing(dividends=given or inbox.find("dividends"))
-            if then.dividends not in (None, self.run.dividends):
+            if then.dividends is not None and locate(then.dividends).plain() != locate(self.run.dividends).plain():
                 days = day_number(earlier.day), day_number(self.day)
                 totals = [load_dividends(each.for_input("dividends")).total_between(*days) for each in (then, self.run)]
                 return then if totals[0] and not totals[1] else None

@@ -12,11 +12,11 @@ from typing import IO, Any, NamedTuple, Self
 
 import pyarrow as pa
 
-from hestonbatch._declarations.paths import SCHEME, AddressParts, GivenPath, split_address
+from hestonbatch._declarations.paths import SCHEME, AddressParts, GivenPath, hiding, split_address
 from hestonbatch._errors import InputError
 from hestonbatch._storage.connections import AZURE_HOST, Bucket, connect
 from hestonbatch._storage.location import Entry, FileKind, FileStatus, Location
-from hestonbatch._storage.scrubbing import ScrubbedFile, scrubbed, secrets_of
+from hestonbatch._storage.scrubbing import ScrubbedFile, scrubbed
 
 _OBJECT_STORES = ("s3", "gcs", "abfs")  # as pyarrow names its file systems
 _SHOWN_ONLY_WHEN_CLOSED = ("s3", "gcs")  # Arrow empties an Azure blob as it opens the stream
@@ -72,15 +72,19 @@ def _is_denial(error_text: str) -> bool:
 
 
 class Address(Location):
-    """A path in a store. `shown` is that path without the scheme and the credentials."""
+    """A path in a store. `shown` is that path without the scheme and the credentials.
+
+    As text it also lacks the start of that path, if that may be the end of a secret.
+    """
 
     is_local = False
 
     def __init__(self, given: GivenPath, scheme: str | None) -> None:
         self._prefix = given[: len(f"{scheme}://")] if scheme else ""  # in the user's own spelling
-        self.shown = PurePosixPath(given.removeprefix(self._prefix))
         parts = split_address(given.whole.removeprefix(self._prefix)) if scheme else AddressParts(given.whole)
-        self._secrets = secrets_of(parts)
+        self.shown = PurePosixPath(parts.path if parts.may_be_secret else given.removeprefix(self._prefix))
+        self._may_be_secret = str(PurePosixPath(parts.may_be_secret)) if parts.may_be_secret else ""
+        self._parts = parts
         self._given_filesystem = given.filesystem
         self._bucket = Bucket(
             scheme=_SCHEMES.get(scheme or ""),
@@ -91,7 +95,7 @@ class Address(Location):
         )
 
     def __str__(self) -> str:
-        return self._prefix + str(self.shown)
+        return self._prefix + hiding(self._may_be_secret, str(self.shown))
 
     def __truediv__(self, name: str | PurePath) -> Self:
         return self.at(self.shown / name)
@@ -210,7 +214,7 @@ class Address(Location):
         """Say that the bucket does not exist, if the store says so."""
         bucket = self.key.partition("/")[0]
         if self._starts_at_a_bucket and self._info(bucket).type.name == "NotFound":
-            return f"there is no bucket {bucket}"
+            return f"there is no bucket {hiding(self._may_be_secret, bucket)}{self._advice_on_the_secret}"
         return None
 
     def entries(self) -> list[Entry]:
@@ -255,12 +259,16 @@ class Address(Location):
 
     def cause_of(self, error: BaseException) -> str:
         """Describe a failure of the store in one line, without credentials."""
-        text = " ".join(scrubbed(str(error), self._secrets).split()) or type(error).__name__
-        if _is_denial(text):
-            return f"access is denied, so check the credentials and their rights ({text})"
-        if _UNREACHABLE_CODE in text:
-            return f"the store does not answer ({text})"
-        return text
+        text = " ".join(scrubbed(str(error), self._parts).split()) or type(error).__name__
+        if _is_denial(str(error)):
+            text = f"access is denied, so check the credentials and their rights ({text})"
+        elif _UNREACHABLE_CODE in str(error):
+            text = f"the store does not answer ({text})"
+        return text + self._advice_on_the_secret
+
+    @property
+    def _advice_on_the_secret(self) -> str:
+        return "; if the secret has an @, write it as %40" if self._may_be_secret else ""
 
     def _info(self, key: str | None = None) -> Any:
         from pyarrow import fs

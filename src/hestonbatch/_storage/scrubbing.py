@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from typing import Any
 from urllib.parse import quote, unquote
 
@@ -15,9 +15,9 @@ _QUERY_OF_URL = re.compile(r"\?&?[A-Za-z_][\w%-]*=[^\s'\"]*")
 _KEYS_OF_URL = re.compile(r"(?<=://)[^/@:\s]*:[^\s'\"]*@")
 
 
-def secrets_of(address: AddressParts) -> list[str]:
+def _secrets_of(address: AddressParts) -> list[str]:
     """List every spelling of an address's credentials. The longest comes first, as it may hold another."""
-    found = [address.key, address.secret]
+    found = [address.key, address.secret, *re.split("[/@]", address.may_be_secret)]
     for setting in (address.query or "").split("&"):
         name, _, value = setting.partition("=")
         if name not in _PUBLIC_SETTINGS and len(value) >= _SHORTEST_TOKEN:
@@ -30,9 +30,11 @@ def secrets_of(address: AddressParts) -> list[str]:
     return sorted(spellings, key=len, reverse=True)
 
 
-def scrubbed(text: str, secrets: Collection[str]) -> str:
+def scrubbed(text: str, address: AddressParts) -> str:
+    """Return a text without the credentials of an address, or of any URL."""
+    text = text.replace(address.keys + address.may_be_secret, "")  # first, since a secret may look like a query
     text = _KEYS_OF_URL.sub("", _QUERY_OF_URL.sub("", text))
-    for secret in secrets:
+    for secret in _secrets_of(address):
         text = text.replace(secret, "…")
     return text
 

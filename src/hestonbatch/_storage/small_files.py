@@ -44,9 +44,8 @@ def path_within(folder: GivenPath, name: str) -> GivenPath:
         return GivenPath(os.path.join(folder.whole, name), folder.filesystem)
     address = split_address(folder.whole[scheme.end() :])
     joined = posixpath.normpath(posixpath.join(address.path, name)) + ("/" if name.endswith("/") else "")
-    keys = "" if address.key is None else f"{address.key}:{address.secret}@"
     settings = "" if address.query is None else f"?{address.query}"
-    return GivenPath(f"{scheme[0]}{keys}{joined}{settings}", folder.filesystem)
+    return GivenPath(f"{scheme[0]}{address.keys}{joined}{settings}", folder.filesystem)
 
 
 def make_folder(location: Location) -> None:
