@@ -99,6 +99,9 @@ def test_it_means_what_it_does_in_duckdb(expression, as_text):
         ("t > 30", {"t": [dt.timedelta(days=31), dt.timedelta(days=2)]}, [True, False]),
         ("Desc || Order || Date", {"Desc": ["a"], "Order": ["b"], "Date": ["c"]}, ["abc"]),
         ("\"Put/Call\" = 'C' AND net_qty > 0", {"Put/Call": ["C"], "Net Qty": [1]}, [True]),
+        ("All + Row_Number", {"All": [1], "Row_Number": [2]}, [3]),
+        ("a::uhugeint", {"a": [7]}, [7]),
+        pytest.param(f"a IN ({', '.join(map(str, range(2000)))})", {"a": [7, -1]}, [True, False], id="a long list"),
         ("s = 'a -- b; select'", {"s": ["a -- b; select"]}, [True]),
     ],
 )
@@ -168,6 +171,13 @@ def test_a_time_is_on_the_clock_of_the_time_zone():
         ("COUNT(*)", "aggregate"),
         ("LAG(a) OVER (ORDER BY a)", "window"),
         ("a IN (SELECT 1)", "subquery"),
+        ("ROW_NUMBER() < 3", "looks at other rows"),
+        ("LAST_VALUE(a) = 1", "looks at other rows"),
+        ("1 = ANY(a)", "whole column"),
+        ("1 < all (a)", "whole column"),
+        ("COLUMNS('a')", "by its header"),
+        pytest.param("a" + " + a" * 3000, "more than 500 operators", id="a long sum"),
+        ("s = '\udce9'", "bytes that are not text"),
         ("RANDOM() < 0.5", "random"),
         ("CAST(s AS DOUBLE)", "call"),
         ("q * 1", "may mean 1.25 or 1250; give --decimal"),
@@ -180,3 +190,9 @@ def test_a_bad_expression_is_named_with_its_cause(expression, cause):
         evaluate(expression, columns)
     assert str(raised.value).startswith("the table: ")
     assert "__operand" not in str(raised.value)
+
+
+@pytest.mark.parametrize("word", ["__operand_9", "1" * 200_000 + "x"], ids=["like an alias", "like a long number"])
+def test_any_word_may_be_a_column_that_is_missing(word):
+    with pytest.raises(InputError, match=r"no column|cannot be read as SQL"):
+        evaluate(word, {"a": [1]})

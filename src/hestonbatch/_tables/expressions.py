@@ -334,7 +334,7 @@ def _run(pieces: Sequence[str], operands: Sequence[Operand], cells: Sequence[pa.
         raise _sql_error(error, operands) from None
     if len(result) != rows:
         raise SqlError("it does not give one value for each row")
-    if result.dtype.is_decimal() or result.dtype == polars.Int128:
+    if result.dtype.is_decimal() or result.dtype in (polars.Int128, polars.UInt128):
         result = result.cast(polars.Float64)
     values = result.to_arrow()
     return values.cast(pa.string()) if arrow.is_string(values.type) else values
@@ -348,7 +348,8 @@ def _sql_error(error: BaseException, operands: Sequence[Operand]) -> SqlError:
     cause = re.sub(r" at Line: \d+, Column: \d+| \(create native python.*|; try an explicit cast first", "", cause)
     if "'date/datetime/time' to a string" in cause:
         cause = "it compares a date with a text; write a date like '2027-03-19'"
-    cause = re.sub(r"__operand_(\d+)", lambda match: operands[int(match[1])].header or "a column", cause)
+    headers = {_alias(number): operand.header or "a column" for number, operand in enumerate(operands)}
+    cause = re.sub(r"\w+", lambda word: headers.get(word[0], word[0]), cause)
     if isinstance(error, ColumnNotFoundError) and (missing := _MISSING_COLUMN.search(cause)):
         return _MissingColumnError(missing[1])
     if "GROUP BY" in cause:

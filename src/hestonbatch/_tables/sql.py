@@ -6,6 +6,7 @@ Only single words and literals are rewritten here, where polars would give anoth
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from enum import Enum, auto
+from itertools import pairwise
 from typing import NamedTuple
 
 from hestonbatch._core.text import tidy
@@ -35,12 +36,13 @@ class SqlError(Exception):
 _TOKEN = re.compile(
     r"""(?P<TEXT>'(?:[^']|'')*')
     | (?P<QUOTED_NAME>"(?:[^"]|"")*"|`[^`]*`)
-    | (?P<NUMBER>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?(?!\w))
+    | (?P<NUMBER>(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?(?!\w))
     | (?P<WORD>\w+)
     | (?P<SIGN>--|/\*|[-+*/%(),]|::|\|\||[<>=!~^@][<>=!~*@]*|\S)""",
     re.VERBOSE,
 )
 _NOTHING = Token(TokenKind.SIGN, "")
+_UNDECODED_BYTE = re.compile(r"[\ud800-\udfff]")  # as Python keeps one from a command line
 # A column with one of these names must be quoted. Any other word that is a header is that column, even Desc or Order.
 _KEYWORDS = frozenset(
     names("AND AS BETWEEN CASE DISTINCT ELSE END FALSE FOR FROM ILIKE IN IS LIKE NOT NULL OR THEN TRUE WHEN")
@@ -60,6 +62,14 @@ _REFUSED = {
     **dict.fromkeys("'\"`", "a quote is not closed"),
     **dict.fromkeys("‘’“”", "it has curly quotes; type them straight"),
 }
+# polars takes these without a window or a subquery, and would then look at whichever rows are in the chunk.
+# Only a call is refused, so a column may have such a name.
+_REFUSED_CALLS = {
+    **dict.fromkeys(names("ROW_NUMBER LAST_VALUE"), f"it looks at other rows, but {_ONE_ROW_ALONE}"),
+    **dict.fromkeys(names("ANY SOME ALL"), f"it takes a whole column, but {_ONE_ROW_ALONE}; for a list, use IN"),
+    "COLUMNS": "name each column by its header",
+}
+_MOST_OPERATORS = 500  # the time that polars takes to plan an expression grows with the cube of their number
 _TESTS_OF_A_BLANK = {"=": "IS NULL", "==": "IS NULL", "<>": "IS NOT NULL", "!=": "IS NOT NULL"}
 _DATE_LITERALS = ("DATE", "TIMESTAMP")
 ORDERINGS = ("<", "<=", ">", ">=", "BETWEEN")
@@ -118,15 +128,27 @@ def possible_names(tokens: Sequence[Token]) -> dict[int, str]:
 
 def check_tokens(tokens: Sequence[Token]) -> None:
     """Raise SqlError for whatever would reach beyond one expression on one row."""
+    if sum(map(_is_an_operator, tokens)) > _MOST_OPERATORS:
+        raise SqlError(f"it has more than {_MOST_OPERATORS} operators; for many values of a column, use IN")
     depth = 0
-    for token in tokens:
+    for token, following in pairwise([*tokens, _NOTHING]):
         if token.is_one_of(_REFUSED):
             raise SqlError(_REFUSED[token.text.upper()])
+        if token.is_one_of(_REFUSED_CALLS) and following.is_one_of(["("]):
+            raise SqlError(_REFUSED_CALLS[token.text.upper()])
+        if _UNDECODED_BYTE.search(token.text):
+            raise SqlError("it has bytes that are not text in the terminal's encoding")
         depth += token.is_one_of(["("]) - token.is_one_of([")"])
         if depth < 0:
             break
     if depth:
         raise SqlError("its brackets do not pair up")
+
+
+def _is_an_operator(token: Token) -> bool:
+    if token.kind == TokenKind.SIGN:
+        return not token.is_one_of((",", "(", ")"))
+    return token.is_one_of(("AND", "OR", "WHEN", "IS", "IN", "LIKE", "ILIKE"))
 
 
 def for_polars(tokens: Sequence[Token], columns: Mapping[int, str], dates: Collection[str]) -> list[str]:
