@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import tomllib
 from pathlib import Path
 
 import fsspec
@@ -9,6 +10,7 @@ import polars as pl
 import pytest
 
 import hestonbatch
+from hestonbatch._declarations.toml_text import as_toml
 from tests.stating.desk import CALL, MARKET, TODAY, book, command, near, summary, values, write
 
 SHARED = f'valuation_date = {TODAY}\nmarket = "../market.csv"\n'
@@ -141,3 +143,33 @@ def test_a_missing_file_is_named_and_no_output_overwrites_one(capsys):
     assert "cannot read none.toml" in capsys.readouterr().err
     assert command(f"run book.csv --config {config('')} --summary desk/job.toml") == 1
     assert Path("desk/job.toml").read_text() == SHARED
+
+
+@pytest.mark.parametrize(
+    ("value", "cause"),
+    [
+        ("1" + "0" * 400, "64 bits"),
+        ("0x" + "f" * 5000, "64 bits"),
+        ("1" * 5000, "digits"),
+        ("[" * 2000 + "]" * 2000, "nested too deeply"),
+        ("{ " + "a." * 2000 + "a = 1 }", "nested too deeply"),
+    ],
+    ids=range(5),
+)
+def test_toml_beyond_any_use_is_refused_in_a_file_and_in_a_flag(capsys, value, cause):
+    config(f"where = {value}")
+    assert command("run book.csv --config desk/job.toml") == 1
+    assert command(f"run '{{ path = \"book.csv\", where = {value} }}'") == 2
+    assert capsys.readouterr().err.count(cause) >= 2
+
+
+@pytest.mark.parametrize("value", ["[{}]", "['a.csv', 'b.csv']"])
+def test_a_list_in_place_of_one_file_is_refused(capsys, value):
+    config(f"[calibrate]\nstart = {value}")
+    assert command("nightly 2026-12-18 --outbox out --config desk/job.toml") == 1
+    assert "start under [calibrate] takes one path" in capsys.readouterr().err
+
+
+def test_advised_toml_holds_any_letter():
+    own = {"where": "".join(map(chr, range(300)))}
+    assert tomllib.loads(f"own = {as_toml(own)}") == {"own": own}

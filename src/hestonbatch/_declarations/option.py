@@ -65,7 +65,7 @@ class Values:
     example: str = ""
     """For such pairs: one as it is typed, for the help."""
     takes_a_list: bool = False
-    """Whether the help says that the flag may be repeated, and that the keyword may be a list."""
+    """Whether the flag may be repeated, and the keyword may be a list."""
     reads: str | None = None
     """For an input file: what messages call it. A job refuses to write over what it reads."""
     is_main: bool = False

@@ -13,6 +13,7 @@ from hestonbatch._declarations.option import FileWithOptions, Recorded, Values
 from hestonbatch._declarations.outputs import Output
 from hestonbatch._declarations.own_options import PATH_KEY
 from hestonbatch._declarations.paths import GivenPath
+from hestonbatch._declarations.toml_text import read_toml
 from hestonbatch._errors import InputError
 
 PathLike = str | os.PathLike[str]
@@ -150,11 +151,9 @@ def _table_from_flag(name: str, text: str) -> object:
     """Read a file that is typed with options of its own, as a config file has it: { path = "rates.csv", table = 2 }."""
     if not _INLINE_TABLE.fullmatch(text):
         return text
-    import tomllib
-
     try:
-        return tomllib.loads(f"file = {text}")["file"]
-    except tomllib.TOMLDecodeError as error:
+        return read_toml(f"file = {text}")["file"]
+    except ValueError as error:
         cause = str(error).partition(" (at ")[0]
         raise InputError(f'{name} is no TOML table like {{ path = "rates.csv", table = 2 }}: {cause}') from None
 

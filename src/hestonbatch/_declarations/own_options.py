@@ -1,15 +1,13 @@
 """The reading options that are given to one input file alone, as in {"path": "rates.csv", "scales": {"rate": 0.01}}."""
 
-import json
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from hestonbatch._core.text import flag_text, shell_word
+from hestonbatch._declarations.toml_text import as_toml
 
 PATH_KEY = "path"
-_BARE_KEY = re.compile(r"[\w-]+", re.ASCII)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,16 +37,6 @@ def combined(general: Mapping[str, Any], particular: Mapping[str, Any]) -> dict[
         is_merged = isinstance(value, Mapping) and isinstance(general.get(name), Mapping) and PATH_KEY not in value
         options[name] = {**general[name], **value} if is_merged else value
     return options
-
-
-def as_toml(value: object) -> str:
-    """Return a value as TOML has it on one line."""
-    if isinstance(value, Mapping):
-        entries = [f"{key if _BARE_KEY.fullmatch(key) else as_toml(key)} = {as_toml(value[key])}" for key in value]
-        return f"{{ {', '.join(entries)} }}"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(as_toml, value))}]"
-    return json.dumps(value, ensure_ascii=False)
 
 
 def as_flags(flag: str, value: object) -> str:

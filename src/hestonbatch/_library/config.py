@@ -6,10 +6,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hestonbatch._core.text import listing, shell_word
-from hestonbatch._declarations.option import Option, Options, as_tuple, nearest_or_all
+from hestonbatch._declarations.option import Option, Options, Values, as_tuple, nearest_or_all
 from hestonbatch._declarations.option_values import path_text
 from hestonbatch._declarations.own_options import PATH_KEY
 from hestonbatch._declarations.paths import GivenPath, without_secrets
+from hestonbatch._declarations.toml_text import read_toml
 from hestonbatch._errors import InputError
 from hestonbatch._library.commands import OPTIONS_BY_CALL
 from hestonbatch._night.options import LoadedConfig, NightlyOptions
@@ -93,7 +94,7 @@ class ConfigFile:
     def _fault_of(self, options: type[Options], key: str, label: str, value: object) -> InputError | None:
         try:
             if options.declared()[key].values.is_a_path:
-                _check_paths(label, value)
+                _check_paths(label, value, options.declared()[key].values)
             options.checked_alone(key, label, value)
         except InputError as error:
             return InputError(f"{self._path}: {without_secrets(str(error))}")
@@ -131,22 +132,22 @@ def _settable(options: type[Options]) -> dict[str, Option[Any, Any]]:
     return {key: option for key, option in options.declared().items() if key not in _NOT_IN_A_FILE}
 
 
-def _check_paths(label: str, value: object) -> None:
+def _check_paths(label: str, value: object, values: Values) -> None:
     """In Python, whatever is no path may be a frame. A file can hold none."""
+    if isinstance(value, list) and not values.takes_a_list:
+        raise InputError(f"{label} takes one path, and not a list; for several files, give their folder or a glob")
     for each in value if isinstance(value, list) else [value]:
         path_text(label, each.get(PATH_KEY, ".") if isinstance(each, dict) else each)
 
 
 def _read(path: GivenPath) -> dict[str, Any]:
-    import tomllib
-
     from hestonbatch._storage.small_files import read_small_file
 
     data = read_small_file(path, _LARGEST)
     try:
-        return tomllib.loads(data.decode("utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"))
+        return read_toml(data.decode("utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"))
     except UnicodeDecodeError:
         raise InputError(f"{path} is not UTF-8 text, as a config file must be") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except ValueError as error:
         advice = "; a Windows path goes in single quotes" if _BACKSLASH_ERRORS.match(str(error)) else ""
         raise InputError(f"{path} is not valid TOML: {error}{advice}") from None
