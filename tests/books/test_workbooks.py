@@ -2,130 +2,34 @@
 
 import math
 import re
-import struct
 import tracemalloc
 import zipfile
 from datetime import date
 
-import openpyxl
 import pytest
-import xlwt
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from hestonbatch import InputError
 from hestonbatch._tables import workbook
 from tests.books.exports import ACME, run, worth
+from tools.workbooks import (
+    BY_EXCEL,
+    BY_LIBREOFFICE,
+    BY_XLSXWRITER,
+    BY_XLSXWRITER_IN_MANUAL_MODE,
+    edited,
+    ods,
+    ods_cell,
+    ods_row,
+    xls,
+    xlsb,
+    xlsx,
+    zipped,
+)
 
 HEADER = ["underlying", "option_type", "strike", "expiry", "qty"]
 TERMS = ["ACME", "call", 105, "2027-03-19"]
 SERIAL_FROM_1904 = (date(2027, 3, 19) - date(1904, 1, 1)).days
-
-# How each program ends xl/workbook.xml.
-BY_EXCEL = '<calcPr calcId="191029"/>'
-BY_LIBREOFFICE = '<calcPr iterateCount="100" refMode="A1" iterate="false" iterateDelta="0.0001"/>'
-BY_XLSXWRITER = '<calcPr calcId="124519" fullCalcOnLoad="1"/>'
-BY_XLSXWRITER_IN_MANUAL_MODE = '<calcPr calcId="124519" calcMode="manual" calcOnSave="0"/>'
-
-
-def zipped(path, members):
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return path
-
-
-def edited(path, member, change):
-    with zipfile.ZipFile(path) as archive:
-        members = {name: archive.read(name) for name in archive.namelist()}
-    return zipped(path, members | {member: change(members[member].decode())})
-
-
-def xlsx(folder, *rows, results=None, calculation=BY_EXCEL, cells=(), epoch=None):
-    """A workbook in which each formula has the result that `results` gives it, or else none."""
-    book = openpyxl.Workbook()
-    book.epoch = epoch or book.epoch
-    for row in rows:
-        book.active.append(row)
-    for name, value in dict(cells).items():
-        book.active[name] = value
-    path = folder / "book.xlsx"
-    book.save(path)
-
-    def with_result(match):
-        result = (results or {}).get("=" + match[1])
-        kind = "" if not isinstance(result, str) else ' t="e"' if result.startswith("#") else ' t="str"'
-        return match[0] if result is None else f"{kind}><f>{match[1]}</f><v>{result}</v>"
-
-    edited(path, "xl/worksheets/sheet1.xml", lambda xml: re.sub(r"><f>(.*?)</f><v ?/>", with_result, xml))
-    return edited(path, "xl/workbook.xml", lambda xml: re.sub("<calcPr[^>]*>", calculation, xml))
-
-
-def xls(folder, *rows, from_1904=False):
-    book = xlwt.Workbook()
-    book.dates_1904 = from_1904
-    sheet = book.add_sheet("Sheet")
-    for row, cells in enumerate(rows):
-        for column, cell in enumerate(cells):
-            if str(cell).startswith("#"):
-                sheet.row(row).set_cell_error(column, {"#REF!": 23, "#N/A": 42}[cell])
-            else:
-                sheet.write(row, column, xlwt.Formula(cell[1:]) if str(cell).startswith("=") else cell)
-    book.save(folder / "book.xls")
-    return folder / "book.xls"
-
-
-def ods_cell(cell):
-    if not isinstance(cell, str):
-        return f'<table:table-cell office:value-type="float" office:value="{cell}"/>'
-    if cell.startswith("<"):
-        return cell
-    if cell.startswith("="):
-        return f'<table:table-cell table:formula="of:{cell}"/>'
-    kind = 'office:value-type="string"'
-    if cell.startswith("#"):  # as LibreOffice writes an error
-        kind += ' table:formula="of:=1/0" office:string-value="" calcext:value-type="error"'
-    return f"<table:table-cell {kind}><text:p>{cell}</text:p></table:table-cell>"
-
-
-def ods_row(cells, repeats=1):
-    return f'<table:table-row table:number-rows-repeated="{repeats}">{"".join(map(ods_cell, cells))}</table:table-row>'
-
-
-def ods(folder, *rows, settings=""):
-    body = "".join(row if isinstance(row, str) else ods_row(row) for row in rows)
-    spaces = " ".join(
-        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for name in ("office", "table", "text")
-    )
-    content = (
-        f'<office:document-content {spaces} xmlns:calcext="urn:calcext"><office:body><office:spreadsheet>{settings}'
-        f'<table:table table:name="Sheet">{body}</table:table></office:spreadsheet></office:body>'
-        "</office:document-content>"
-    )
-    members = {"mimetype": "application/vnd.oasis.opendocument.spreadsheet", "META-INF/manifest.xml": "<manifest/>"}
-    return zipped(folder / "book.ods", members | {"content.xml": content})
-
-
-def xlsb(folder, *rows, from_1904=False):
-    def record(kind, body=b""):
-        return (bytes([kind]) if kind < 128 else bytes([kind & 127 | 128, kind >> 7])) + bytes([len(body)]) + body
-
-    def text(value):
-        return struct.pack("<I", len(value)) + value.encode("utf-16-le")
-
-    def cell(column, value):
-        head = struct.pack("<II", column, 0)
-        if value == "#REF!":
-            return record(3, head + b"\x17")
-        return record(6, head + text(value)) if isinstance(value, str) else record(5, head + struct.pack("<d", value))
-
-    sheet = record(148, struct.pack("<4I", 0, len(rows) - 1, 0, 4)) + record(145)
-    for number, row in enumerate(rows):
-        sheet += record(0, struct.pack("<I13x", number)) + b"".join(map(cell, range(len(row)), row))
-    settings = record(153, struct.pack("<III", from_1904, 0, 0))
-    sheets = record(156, struct.pack("<II", 0, 1) + text("rId1") + text("Sheet")) + record(144) + record(132)
-    link = '<Relationships><Relationship Id="rId1" Target="worksheets/sheet1.bin"/></Relationships>'
-    members = {"xl/workbook.bin": settings + sheets, "xl/_rels/workbook.bin.rels": link}
-    return zipped(folder / "book.xlsb", members | {"xl/worksheets/sheet1.bin": sheet + record(146)})
 
 
 def values(*quantities):
@@ -345,4 +249,74 @@ def test_an_xls_that_is_cut_short(tmp_path, length):
     path = xls(tmp_path, HEADER, [*TERMS, 2])
     path.write_bytes(path.read_bytes()[:length])
     with pytest.raises(InputError, match="cannot be read as a workbook"):
+        run(tmp_path, path)
+
+
+@pytest.mark.parametrize("attribute", ['x=">"', "x=' r=\"A1\"'"])
+def test_rows_are_closed_up_whatever_their_other_attributes_hold(tmp_path, loaded_cells, attribute):
+    cells = dict(zip(["A60000", "B60000", "C60000", "D60000", "E60000"], [*TERMS, 3], strict=True))
+    path = xlsx(tmp_path, [*HEADER, *(f"note{n}" for n in range(20))], [*TERMS, 2], cells=cells)
+    edited(path, "xl/worksheets/sheet1.xml", lambda xml: re.sub("<(c|row) ", rf"<\1 {attribute} ", xml))
+    assert run(tmp_path, path)[1]["value"] == values(2, 3)
+    assert max(loaded_cells) == 3 * 25
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        ods_row(TERMS, 0),
+        ods_row([], -1_000_000),
+        ods_row(['<table:table-cell table:number-columns-repeated="-9"/>']),
+        ods_row(['x<text:s text:c="-9"/>']),
+    ],
+)
+def test_an_ods_count_that_would_hide_cells_from_the_survey_is_refused(tmp_path, row):
+    with pytest.raises(InputError, match=r"repeats something -?\d+ times"):
+        run(tmp_path, ods(tmp_path, HEADER, row, [*TERMS, 2]))
+
+
+@pytest.mark.parametrize(
+    ("part", "cause"), [("xl/workbook.bin", "two formats"), ("xl/worksheets/SHEET1.xml", "the same name")]
+)
+def test_a_workbook_of_which_another_part_might_be_loaded_than_was_surveyed(tmp_path, part, cause):
+    path = xlsx(tmp_path, HEADER, [*TERMS, 2])
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.writestr(part, "")
+    with pytest.raises(InputError, match=cause):
+        run(tmp_path, path)
+
+
+def test_an_xls_with_an_older_twin_is_surveyed_where_it_is_read(tmp_path):
+    path = xls(tmp_path, HEADER, [*TERMS, "#REF!"])
+    data = path.read_bytes()
+    start = data.rindex("Workbook".encode("utf-16-le"))
+    entry = data[start : start + 128]
+    twin = bytearray("Book".encode("utf-16-le").ljust(64, b"\0") + entry[64:])
+    for offset, value in {64: b"\x0a", 72: b"\2\0\0\0", 116: b"\1"}.items():  # its name's size, sibling and start
+        twin[offset : offset + len(value)] = value
+    path.write_bytes(data[:start] + twin + entry + data[start + 256 :])
+    assert "'#REF!'" in run(tmp_path, path)[1]["message"][0]
+
+
+@pytest.mark.parametrize("is_a_workbook", [False, True])
+@pytest.mark.parametrize(
+    ("record", "offset", "damage"),
+    [(b"PK\1\2", 6, b"\xc9"), (b"PK\1\2", 46, b"\0"), (b"PK\5\6", 18, b"\1")],
+    ids=["version", "name", "offset"],
+)
+def test_an_archive_with_a_damaged_list_of_files(tmp_path, is_a_workbook, record, offset, damage):
+    path = ods(tmp_path, HEADER) if is_a_workbook else zipped(tmp_path / "book.zip", {"book.csv": "strike\n1\n"})
+    data = bytearray(path.read_bytes())
+    data[data.index(record) + offset] = damage[0]
+    path.write_bytes(data)
+    with pytest.raises(InputError, match="damaged"):
+        run(tmp_path, path)
+
+
+def test_a_part_that_is_only_copied_may_be_packed_by_an_unknown_method(tmp_path):
+    path = xlsx(tmp_path, HEADER, [*TERMS, 2], cells={"AB60000": "x"})
+    data = bytearray(path.read_bytes())
+    data[data.index(b"PK\1\2") + 10] = 99
+    path.write_bytes(data)
+    with pytest.raises(InputError, match="unknown method"):
         run(tmp_path, path)

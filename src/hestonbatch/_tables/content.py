@@ -35,7 +35,7 @@ class Content:
         with ExitStack() as stack:
             file: Any = stack.enter_context(self.location.open())
             if self.member:
-                archive = stack.enter_context(zipfile.ZipFile(file))
+                archive = stack.enter_context(open_archive(file))
                 try:
                     file = stack.enter_context(archive.open(self.member))
                 except (RuntimeError, NotImplementedError):
@@ -55,6 +55,17 @@ class Content:
             shutil.copyfileobj(file, copy)
             copy.flush()
             yield copy
+
+
+def open_archive(file: IO[bytes]) -> zipfile.ZipFile:
+    """Open a zip archive. Any damage to its list of files raises BadZipFile, which `zipfile` does only for some."""
+    try:
+        archive = zipfile.ZipFile(file)
+    except NotImplementedError as error:
+        raise zipfile.BadZipFile(f"it is damaged, or of an unknown {error}") from None
+    if not all(member.filename and 0 <= member.header_offset < archive.start_dir for member in archive.infolist()):
+        raise zipfile.BadZipFile("its list of files is damaged")
+    return archive
 
 
 def check_size(name: object, members: list[zipfile.ZipInfo], limit: int = MAX_UNPACKED_BYTES) -> None:

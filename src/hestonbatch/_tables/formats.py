@@ -1,14 +1,13 @@
 """Opening a table: a frame by its type, and a file by its content."""
 
 import os
-import zipfile
 from dataclasses import replace
 from typing import Any
 
 from hestonbatch._errors import InputError
 from hestonbatch._storage.address import locate
 from hestonbatch._storage.location import FileKind, Location
-from hestonbatch._tables.content import Content, choose_member
+from hestonbatch._tables.content import Content, choose_member, open_archive
 from hestonbatch._tables.frames import frame_source
 from hestonbatch._tables.headers import HeaderDetection
 from hestonbatch._tables.ipc import STREAM_START, ArrowIpc
@@ -63,7 +62,7 @@ def _open_file(location: Location, detection: HeaderDetection, encoding: str | N
     content = Content(location)
     start = _start(content)
     if start.startswith(_ZIP) and not _is_workbook(content, start):
-        with location.open() as file, zipfile.ZipFile(file) as archive:
+        with location.open() as file, open_archive(file) as archive:
             member = choose_member(location, archive, TABLE_SUFFIXES + PACKED_SUFFIXES, detection.sheet)
         if detection.sheet and member.endswith(detection.sheet):  # the option named the file, not a sheet in it
             detection = replace(detection, sheet=None)
@@ -107,5 +106,5 @@ def _start(content: Content) -> bytes:
 def _is_workbook(content: Content, start: bytes) -> bool:
     if not start.startswith(_ZIP):
         return start.startswith(_OLD_EXCEL)
-    with content.stream() as file, zipfile.ZipFile(file) as archive:
+    with content.stream() as file, open_archive(file) as archive:
         return not {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}.isdisjoint(archive.namelist())

@@ -6,7 +6,6 @@ be stopped once it loads a sheet. So each sheet is first surveyed by the modules
 
 import csv
 import io
-import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -17,7 +16,7 @@ from typing import IO, Any
 from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._core.text import listing
 from hestonbatch._errors import InputError
-from hestonbatch._tables.content import Content, check_size
+from hestonbatch._tables.content import Content, check_size, open_archive
 from hestonbatch._tables.date_hints import with_serial_origin
 from hestonbatch._tables.date_text import SERIAL_ORIGIN
 from hestonbatch._tables.headers import HeaderDetection, normalise_header
@@ -123,8 +122,10 @@ def _survey(content: Content) -> WorkbookSurvey:
     data = _read_whole(content)
     if not data.startswith(b"PK"):
         return xls.Xls(data)
-    check_size(content, zipfile.ZipFile(io.BytesIO(data)).infolist(), MAX_WORKBOOK_BYTES)
+    check_size(content, open_archive(io.BytesIO(data)).infolist(), MAX_WORKBOOK_BYTES)
     files = ZippedXml(data)
+    if sum(part in files for part in (xlsx.WORKBOOK, xlsb.WORKBOOK, ods.CONTENT)) > 1:
+        raise DamagedWorkbookError("it has the parts of two formats")  # and calamine might load the other
     if xlsb.WORKBOOK in files:
         return xlsb.Xlsb(data, files)
     return xlsx.Xlsx(data, files) if xlsx.WORKBOOK in files else ods.Ods(data, files)

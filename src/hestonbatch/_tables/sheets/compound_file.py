@@ -1,7 +1,7 @@
 """A stream of a Microsoft compound file, which is what holds an xls workbook. [MS-CFB] specifies the format."""
 
 import struct
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 from hestonbatch._tables.sheets.survey import DamagedWorkbookError
 
@@ -27,8 +27,8 @@ class Stream:
             start += len(piece)
 
 
-def find_stream(data: bytearray, names: Collection[str]) -> Stream | None:
-    """Return the first stream that has one of these names, or None if there is none."""
+def find_stream(data: bytearray, names: Sequence[str]) -> Stream | None:
+    """Return the stream of the first of these names that the file has, or None if it has none."""
     shift, directory_start, least_large, small_table_start, index_start, *table_sectors = _HEADER.unpack_from(data)
     if shift not in _SECTOR_SHIFTS:
         raise DamagedWorkbookError("its header is damaged")
@@ -45,9 +45,11 @@ def find_stream(data: bytearray, names: Collection[str]) -> Stream | None:
 
     directory = b"".join(file.chain(table, directory_start))
     entries = list(_ENTRY.iter_unpack(directory[: len(directory) - len(directory) % _ENTRY.size]))
-    for name, name_bytes, start, size in entries:
-        if name[:name_bytes].decode("utf-16-le", "replace").rstrip("\0") not in names:
+    found = [name[:name_bytes].decode("utf-16-le", "replace").rstrip("\0") for name, name_bytes, _, _ in entries]
+    for name in names:
+        if name not in found:
             continue
+        _, _, start, size = entries[found.index(name)]
         if size >= least_large:
             return Stream(file.chain(table, start), size)
         _, _, root_start, _ = entries[0]  # small streams are kept within the root's

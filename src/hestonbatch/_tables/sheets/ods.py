@@ -8,6 +8,7 @@ from itertools import product
 from hestonbatch._tables.sheets.survey import (
     MAX_CELLS,
     Calculation,
+    DamagedWorkbookError,
     Flaw,
     FlawedCells,
     SheetSurvey,
@@ -47,6 +48,14 @@ def _without_repeats(xml: bytes, row_starts: list[int]) -> bytes:
     return bytes(changed)
 
 
+def _count(attributes: Attributes, name: str, least: int = 1) -> int:
+    """Return how often something is repeated. Too low a count would hide from the survey what calamine loads."""
+    count = int(attributes.get(name, 1))
+    if count < least:
+        raise DamagedWorkbookError(f"it repeats something {count} times")
+    return count
+
+
 class _ContentWalk(XmlWalk):
     def __init__(self) -> None:
         super().__init__()
@@ -80,9 +89,9 @@ class _ContentWalk(XmlWalk):
             self._text = self._text or []
             self.parser.CharacterDataHandler = self._text.append
         elif tag == "text:s":
-            self._spaces += int(attributes.get("text:c", 1))
+            self._spaces += _count(attributes, "text:c", least=0)
         elif tag == "table:table-row":
-            self._rows = range(self._rows.stop, self._rows.stop + int(attributes.get("table:number-rows-repeated", 1)))
+            self._rows = range(self._rows.stop, self._rows.stop + _count(attributes, "table:number-rows-repeated"))
             self._row_start = self.parser.CurrentByteIndex
             self._column = 0
         elif tag == "office:annotation":
@@ -107,7 +116,7 @@ class _ContentWalk(XmlWalk):
 
     def _end_cell(self) -> None:
         cell = self._cell
-        columns = range(self._column, self._column + int(cell.get("table:number-columns-repeated", 1)))
+        columns = range(self._column, self._column + _count(cell, "table:number-columns-repeated"))
         self._column = columns.stop
         has_a_value = any(name in cell for name in _VALUES)
         if not (has_a_value or "office:value-type" in cell or "table:formula" in cell):

@@ -55,7 +55,7 @@ class Xls(WorkbookSurvey):
     def __init__(self, data: bytes) -> None:
         file = bytearray(data)
         try:
-            stream = find_stream(file, ("Workbook", "Book", "WORKBOOK", "BOOK"))
+            stream = find_stream(file, ("Workbook", "Book", "WORKBOOK", "BOOK"))  # in calamine's order
             if stream is None:
                 raise DamagedWorkbookError("it has a password, or is another sort of Office document")
             self.loaded_at_once = self._survey(stream.content)

@@ -22,7 +22,8 @@ WORKBOOK = "xl/workbook.xml"
 
 _TRUE = ("1", "true")
 _SHARED_TEXTS = "xl/sharedStrings.xml"
-_POSITION = re.compile(rb"""(<(?:\w+:)?(?:c|row)\s(?:[^<>]*?\s)?r\s*=\s*["'])([A-Za-z]*)(\d+)""")
+_ATTRIBUTE = rb"""[^\s=<>]+\s*=\s*(?:"[^"<]*"|'[^'<]*')\s+"""
+_POSITION = re.compile(rb"""(<(?:[^\s<>]*:)?(?:c|row)\s+(?:%s)*?r\s*=\s*["'])([A-Za-z]*)(\d+)""" % _ATTRIBUTE)
 _ZERO = re.compile(r"0(\.0*)?")
 _LAST_COLUMN = "ZZZ"
 

@@ -2,11 +2,11 @@
 
 import codecs
 import io
-import shutil
 import zipfile
 from collections.abc import Mapping
 from xml.parsers import expat
 
+from hestonbatch._tables.content import open_archive
 from hestonbatch._tables.sheets.survey import DamagedWorkbookError
 
 _CHUNK_BYTES = 1 << 20
@@ -20,8 +20,10 @@ Attributes = Mapping[str, str]
 
 class ZippedXml:
     def __init__(self, data: bytes) -> None:
-        self._archive = zipfile.ZipFile(io.BytesIO(data))
+        self._archive = open_archive(io.BytesIO(data))
         self._members = {_key(member.filename): member for member in self._archive.infolist()}
+        if len(self._members) < len(set(self._archive.namelist())):  # and calamine might load the other
+            raise DamagedWorkbookError("two of its parts have the same name")
 
     def __contains__(self, name: str) -> bool:
         return _key(name) in self._members
@@ -43,11 +45,7 @@ class ZippedXml:
         copy = io.BytesIO()
         with zipfile.ZipFile(copy, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             for key, member in self._members.items():
-                if key == _key(name):
-                    archive.writestr(member.filename, content)
-                    continue
-                with self._archive.open(member) as original, archive.open(member.filename, "w") as target:
-                    shutil.copyfileobj(original, target)
+                archive.writestr(member.filename, content if key == _key(name) else self.read_bytes(key))
         return copy.getvalue()
 
 
