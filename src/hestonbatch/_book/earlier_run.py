@@ -1,7 +1,8 @@
 """What a table says of the run that priced it, if it is an output of `run` or `price`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 import pyarrow as pa
@@ -12,6 +13,39 @@ from hestonbatch._tables.parquet_output import stamp_in
 
 INPUT_COLUMNS_KEY = "input_columns"
 """The key, in an output's stamp, of the column that holds each input as it was priced."""
+
+
+def _maps_to_text(value: object) -> bool:
+    return isinstance(value, dict) and all(isinstance(each, str) for each in value.values())
+
+
+def _is_a_date(value: Any) -> bool:
+    try:
+        datetime.fromisoformat(value)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+# These recorded options are used as they stand. Any other is only asked whether it is set, or is checked again.
+_IS_SOUND: dict[str, Callable[[Any], bool]] = {
+    "columns": _maps_to_text,
+    "derive": _maps_to_text,
+    "scales": lambda value: isinstance(value, dict),
+    "constants": lambda value: isinstance(value, dict),
+    "ignore": lambda value: isinstance(value, list) and all(isinstance(each, str) for each in value),
+    "valuation_date": lambda value: value is None or _is_a_date(value),
+    "base_currency": lambda value: isinstance(value, str | None),
+    "american_tolerance": lambda value: isinstance(value, float) and 0 < value < 1,
+}
+
+
+def options_in(stamp: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return the options that an output's stamp records. A damaged record counts as none, which is what a frame has."""
+    options = stamp.get("options")
+    if isinstance(options, dict) and all(_IS_SOUND[name](options[name]) for name in _IS_SOUND.keys() & options.keys()):
+        return options
+    return {}
 
 
 @dataclass(frozen=True)
@@ -29,7 +63,8 @@ class EarlierRun:
         if not RESULT_NAMES.issubset(schema.names):
             return None
         stamp = stamp_in(schema)
-        return EarlierRun(tuple(schema.names), stamp.get("options", {}), stamp.get(INPUT_COLUMNS_KEY, {}))
+        input_columns: Any = stamp.get(INPUT_COLUMNS_KEY)
+        return EarlierRun(tuple(schema.names), options_in(stamp), input_columns if _maps_to_text(input_columns) else {})
 
     @property
     def own_greeks(self) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from hestonbatch._book.book import Book, open_table
+from hestonbatch._book.earlier_run import options_in
 from hestonbatch._book.exchanges import US_SESSION_DAYS
 from hestonbatch._book.output_columns import MARK_FIELDS
 from hestonbatch._book.plan import Prepared
@@ -183,8 +184,7 @@ def _recorded_options(dataset: Dataset, options: ExplainOptions) -> Mapping[str,
         stamp = stamp_of(location) or stamp_in(open_table(location, _reading_options(options, {}), PRICED_BOOK).schema)
     elif isinstance(dataset.frame, pa.Table | pa.RecordBatch | pa.RecordBatchReader):
         stamp = stamp_in(dataset.frame.schema)
-    recorded: Mapping[str, Any] = stamp.get("options", {})
-    return recorded
+    return options_in(stamp)
 
 
 def _reading_options(options: ExplainOptions, recorded: Mapping[str, Any]) -> InputOptions:
