@@ -16,6 +16,7 @@ from hestonbatch._errors import InputError
 from hestonbatch._market.rows import CURVE_INPUTS, MarketRows
 from hestonbatch._tables import arrow, number_text
 from hestonbatch._tables.headers import headers_of, normalise_header
+from hestonbatch._tables.likeness import LONGEST_NAME
 from hestonbatch._tables.readers import BoundColumn
 from hestonbatch._tables.small_table import Numbers, SmallTable
 
@@ -47,7 +48,8 @@ def pillar_columns(table: SmallTable, inputs: Mapping[str, BoundColumn]) -> dict
 
 
 def pillar_of(header: str) -> Pillar | None:
-    match = _HEADER.fullmatch(header.strip())
+    header = header.strip()
+    match = _HEADER.fullmatch(header) if len(header) <= LONGEST_NAME else None
     if not match or not number_text.readings(match["tenor"], Kind.TENOR):
         return None
     name = _INPUT_BY_PREFIX.get(normalise_header(match["input"]))

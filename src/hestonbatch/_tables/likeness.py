@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 from hestonbatch._declarations.column import MEASURES, Column
 
+LONGEST_NAME = 200  # a longer cell is no column's name, and is not worth taking apart
+
 _LEAST_LIKENESS = 0.72
 _SHORTEST_COMPARED = 3  # an alias of one or two letters resembles too many headers
 
@@ -37,6 +39,8 @@ class _Name(NamedTuple):
 
 def likeness(header: str, column: Column) -> float:
     """Return how like a column's names a header is: from 0, where it is no candidate, to 1."""
+    if len(header) > LONGEST_NAME:
+        return 0.0
     theirs = _Name.of(header)
     ours = [_Name.of(name) for name in (column.name, *column.aliases)]
     if theirs.measure and all(name.measure != theirs.measure for name in ours):

@@ -50,7 +50,7 @@ class _Finder:
         self._delimiter = delimiter
         self._detection = detection
         between = re.escape(delimiter)
-        self._plain_number = re.compile(rf"{between}-?\d+\.?\d*(?:{between}|\r?\n)")
+        self._plain_number = re.compile(rf"{between}-?\d+(?:\.\d*)?(?:{between}|\r?\n)")
         self._previous = _Line.BLANK
         self._title = ""
         self._last_line = 0

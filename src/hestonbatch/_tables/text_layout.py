@@ -14,13 +14,13 @@ from hestonbatch._declarations.column import Kind
 from hestonbatch._errors import InputError
 from hestonbatch._tables import number_text
 from hestonbatch._tables.headers import normalise_header
+from hestonbatch._tables.likeness import LONGEST_NAME
 from hestonbatch._tables.sources import SUPPORTED, check_width
 
 MAX_TITLE_LINES = 100
 SAMPLE_ROWS = 100
 DELIMITERS = (",", ";", "\t", "|")
 
-_LONGEST_NAME = 200  # a longer cell is no column's name, and is not worth normalising
 # A title may mention one input by chance, but a line with three is a header.
 _FEWEST_NAMES_OF_A_LIKELY_HEADER = 2
 _FEWEST_NAMES_OF_A_SURE_HEADER = 3
@@ -55,7 +55,8 @@ def split_lines(text: str, most: int | None = None) -> list[str]:
 
 
 def normalised_names(cells: list[str]) -> list[str]:
-    return [normalise_header(cell) for cell in cells if len(cell) <= _LONGEST_NAME]
+    """Return a name for each cell, so that their number is the line's width."""
+    return [normalise_header(cell) if len(cell) <= LONGEST_NAME else "" for cell in cells]
 
 
 def cells_of(line: str, delimiter: str) -> list[str]:
