@@ -4,13 +4,12 @@
 
 Our times are of the whole call, and each call starts with nothing solved. QuantLib's time is of its engine alone, on
 the first of the same rows. Its Heston engine has no escrowed dividends, so it prices those rows with a yield instead,
-which takes it no longer. The two take turns, and each ratio is the median of those within a round. The stress test
-with cash dividends takes minutes, so it runs only with `--only stress-dividends`.
+which takes it no longer. The stress test with cash dividends takes minutes, so it runs only with
+`--only stress-dividends`.
 """
 
 import argparse
 import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -24,7 +23,7 @@ import hestonbatch
 from benchmarks import quantlib
 from benchmarks.job import in_own_process, measure
 from benchmarks.listed import INPUTS
-from benchmarks.pricing import pin_to_one_core, take_turns
+from benchmarks.timing import pin_to_one_core, ratio_text, take_turns, timer
 from hestonbatch._pricing.engine import kernel_build
 from tools import draws
 from tools.listed import VALUATION_DATE, Listed
@@ -66,21 +65,15 @@ WORKS = {
 }
 
 
-def seconds_of(call: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    call()
-    return time.perf_counter() - start
-
-
 def compare(title: str, work: Work, rounds: int) -> None:
     book = quantlib.Book(work.columns, quantlib.finite_differences, american=True)
     share_ok = np.mean(np.asarray(work.price()["status"]) == "ok")
-    seconds = take_turns({"ours": partial(seconds_of, work.price), "theirs": book.engine_seconds}, rounds)
+    seconds = take_turns({"ours": timer(work.price), "theirs": book.engine_seconds}, rounds)
     ours = seconds["ours"] / work.rows
     theirs = seconds["theirs"] / QUANTLIB_ROWS
     print(
         f"{title:36} {np.median(ours) * 1e6:10,.1f} {np.median(theirs) * 1e6:10,.0f} "
-        f"{np.median(theirs / ours):11,.1f} {share_ok:9.3%}"
+        f"{share_ok:9.3%}  {ratio_text(theirs, ours)}"
     )
 
 
@@ -92,7 +85,7 @@ def compare_stress(rounds: int, *, cash_dividends: bool) -> None:
         "price": partial(hestonbatch.price, positions, **options),
         "stress": partial(hestonbatch.stress, positions, listed.scenarios(SCENARIOS), **options),
     }
-    seconds = take_turns({name: partial(seconds_of, call) for name, call in calls.items()}, rounds)
+    seconds = take_turns({name: timer(call) for name, call in calls.items()}, rounds)
     print(
         f"{SCENARIOS} scenarios, with {'cash dividends' if cash_dividends else 'yields'}: "
         f"{np.median(seconds['stress']):.1f} s, or {np.median(seconds['stress'] / seconds['price']):.1f} plain runs"
@@ -127,7 +120,7 @@ def main() -> None:
         measure_memory()
     pin_to_one_core()
 
-    print(f"Kernel build: {kernel_build()}\n{'µs a row':36} {'ours':>10} {'QuantLib':>10} {'× QuantLib':>11} {'ok':>9}")
+    print(f"Kernel build: {kernel_build()}\n{'µs a row':36} {'ours':>10} {'QuantLib':>10} {'ok':>9}  × QuantLib")
     for name, (title, make_work) in WORKS.items():
         if name in chosen:
             compare(title, make_work(), options.rounds)

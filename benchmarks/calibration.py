@@ -1,4 +1,4 @@
-"""Calibration beside QuantLib's, on one core; the recovery of known models; and a large universe, file to file.
+"""Calibration beside QuantLib's, pinned to one core; the recovery of known models; and a large universe, file to file.
 
     python -m benchmarks.calibration [SURFACE ...]
 
@@ -20,9 +20,8 @@ import polars as pl
 import QuantLib as ql
 
 import hestonbatch
-from benchmarks.american import pin_to_one_core, seconds_of
 from benchmarks.job import in_own_process, measure
-from benchmarks.pricing import take_turns
+from benchmarks.timing import pin_to_one_core, take_turns, timer
 from hestonbatch._pricing.engine import kernel_build
 from tools import chain
 from tools.surfaces import universe
@@ -94,7 +93,7 @@ def american(*, cash_dividends: bool) -> None:
         known = {"constants": {"spot": chain.SPOT, "rate": chain.RATE}, "spreads": Path(folder, "spreads.parquet")}
         calibrate = partial(hestonbatch.calibrate, quotes, **known, **options)
         price = partial(hestonbatch.price, quotes.select("contract"), market=calibrate(), **options)
-        seconds = take_turns({"calibrate": partial(seconds_of, calibrate), "price": partial(seconds_of, price)}, 9)
+        seconds = take_turns({"calibrate": timer(calibrate), "price": timer(price)}, 9)
     print(
         f"{len(quotes):,} American quotes, {'with' if cash_dividends else 'without'} cash dividends: "
         f"{np.median(seconds['calibrate']):.2f} s, or {np.median(seconds['calibrate'] / seconds['price']):.1f} pricings"
@@ -128,13 +127,14 @@ def main() -> None:
     paths = parser.parse_args().surfaces
     print(f"Kernel build: {kernel_build()}")
     if paths:
+        pin_to_one_core()
         against_quantlib({path.name: pl.read_csv(path, infer_schema_length=None) for path in paths})
         return
     scale()  # first, while this process is small
+    pin_to_one_core()
     synthetic = pl.DataFrame(universe(6, noise=0.02)[0]).partition_by("underlying")
     against_quantlib({quotes["underlying"][0]: quotes for quotes in synthetic})
     recovery()
-    pin_to_one_core()
     american(cash_dividends=False)
     american(cash_dividends=True)
 

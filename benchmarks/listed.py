@@ -1,4 +1,4 @@
-"""A listed book and its stress test beside QuantLib's fitted engine, on one core.
+"""A listed book and its stress test beside QuantLib's fitted engine, pinned to one core.
 
     python -m benchmarks.listed [--rounds N]
 
@@ -8,15 +8,14 @@ every table, and the output. QuantLib's is of its engine alone, on the first of 
 """
 
 import argparse
-import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 import hestonbatch
 from benchmarks import quantlib
-from benchmarks.pricing import CHECKED_ROWS, QUANTLIB_ROWS, take_turns, their_seconds
+from benchmarks.pricing import CHECKED_ROWS, QUANTLIB_ROWS, their_seconds
+from benchmarks.timing import pin_to_one_core, ratio_text, take_turns, timer
 from hestonbatch._pricing.engine import kernel_build
 from tests import reference
 from tools import draws
@@ -27,17 +26,12 @@ STRESSED_ROWS, STRESSED_UNDERLYINGS, SCENARIOS = 50_000, 20, 100
 INPUTS = ("option_type", "spot", "strike", "maturity", "rate", "dividend_yield", "v0", "kappa", "theta", "sigma", "rho")
 
 
-def seconds_each(call: Callable[[], object], prices: int) -> float:
-    start = time.perf_counter()
-    call()
-    return (time.perf_counter() - start) / prices
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--rounds", type=int, default=15)
     rounds = parser.parse_args().rounds
 
+    pin_to_one_core()
     options = {"valuation_date": VALUATION_DATE, "threads": 1}
     large, small = Listed(), Listed(STRESSED_UNDERLYINGS)
     price = partial(hestonbatch.price, large.positions(ROWS), market=large.market(), **options)
@@ -48,20 +42,18 @@ def main() -> None:
     columns = {name: priced[name].to_numpy() for name in INPUTS}
     book = quantlib.Book(columns, quantlib.fitted)
     stress()  # so that no round pays for imports
-    seconds = take_turns(
-        {
-            "QuantLib, fitted": partial(their_seconds, book),
-            "price": partial(seconds_each, price, ROWS),
-            "price, tolerance 1e-8": partial(seconds_each, partial(price, tolerance=1e-8), ROWS),
-            "price, greeks": partial(seconds_each, partial(price, greeks=True), ROWS),
-            "stress": partial(seconds_each, stress, STRESSED_ROWS * SCENARIOS),
-        },
-        rounds,
-    )
+    ours = {
+        "price": timer(price, ROWS),
+        "price, tolerance 1e-8": timer(partial(price, tolerance=1e-8), ROWS),
+        "price, greeks": timer(partial(price, greeks=True), ROWS),
+        "stress": timer(stress, STRESSED_ROWS * SCENARIOS),
+    }
 
-    print(f"Kernel build: {kernel_build()}\n{'':24} {'ns a price':>10} {'× QuantLib':>11}")
-    for name, times in seconds.items():
-        print(f"{name:24} {np.median(times) * 1e9:10,.0f} {np.median(seconds['QuantLib, fitted'] / times):11.1f}")
+    print(f"Kernel build: {kernel_build()}\n{'ns a price':24} {'ours':>7} {'QuantLib':>9}  × QuantLib")
+    for name, our_timer in ours.items():
+        seconds = take_turns({"theirs": partial(their_seconds, book), "ours": our_timer}, rounds)
+        times = f"{np.median(seconds['ours']) * 1e9:7,.0f} {np.median(seconds['theirs']) * 1e9:9,.0f}"
+        print(f"{name:24} {times}  {ratio_text(seconds['theirs'], seconds['ours'])}")
     checked = draws.head(columns, CHECKED_ROWS)
     truth = np.array([float(reference.price(**row)) for row in draws.rows_of(checked)])
     for name, prices in (("hestonbatch", priced["price"].to_numpy()), ("QuantLib", book.prices())):

@@ -2,14 +2,15 @@
 
     python -m benchmarks.listed_run [--rows N] [--repeats N]
 
-Each is a process of its own, and they take turns. Unlike the copy, `run` waits until its file is on the disk.
+Each is a process of its own, and they take turns; the median of the ratios is shown. Unlike the copy, `run` waits until
+its file is on the disk.
 """
 
 import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks.job import in_own_process, measure
+from benchmarks.job import comparison_cells, in_own_process, measure
 
 COPY = "import sys, polars; polars.scan_parquet(sys.argv[1]).sink_parquet(sys.argv[2])"
 
@@ -27,7 +28,7 @@ def write_inputs(folder: Path, rows: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--rows", type=int, default=10_000_000)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         in_own_process(write_inputs, Path(name), options.rows)
@@ -38,10 +39,11 @@ def main() -> None:
         turns = [
             (measure(run, priced, 1), measure(["-c", COPY, priced, copied], copied, 1)) for _ in range(options.repeats)
         ]
-        ours, theirs = map(min, zip(*turns, strict=True))
-        for label, (seconds, peak), file in (("run", ours, priced), ("copy", theirs, copied)):
-            print(f"{label:<6}{seconds:6.2f} s{peak:8.0f} MiB, a file of {file.stat().st_size / 1e6:.0f} MB")
-    print(f"run / copy: {ours[0] / theirs[0]:.2f}")
+        ours, theirs = zip(*turns, strict=True)
+        for label, file in (("run", priced), ("copy", copied)):
+            print(f"The file of {label} has {file.stat().st_size / 1e6:.0f} MB.")
+    print("| run | copy | run / copy | Peak of run | Peak of copy |")
+    print("|", " | ".join(comparison_cells(ours, theirs, (run[0] / copy[0] for run, copy in turns))), "|")
 
 
 if __name__ == "__main__":

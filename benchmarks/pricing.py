@@ -2,22 +2,19 @@
 
     python -m benchmarks.pricing [--rounds N]
 
-Every contender runs once in each round. Times are medians over the rounds, and so are the ratios, each of which is
-taken within one round: a shared machine's speed drifts, and best times would come from different moments.
+All is pinned to one core but the first line, which compares two threads with one.
 Errors are in units of scale, against the tests' multiprecision pricer.
 """
 
 import argparse
-import os
 import subprocess
 import sys
-import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from benchmarks import quantlib
+from benchmarks.timing import Timer, pin_to_one_core, ratio_text, take_turns, timer
 from hestonbatch import price_arrays
 from hestonbatch._pricing.engine import kernel_build
 from tests import reference
@@ -29,38 +26,23 @@ CHECKED_ROWS = 500
 # Differences of QuantLib's prices for the 14 derivatives: up and down in ten inputs, and four corners for vanna.
 BUMPED_PRICES = 1 + 2 * 10 + 4
 
-Timer = Callable[[], float]
 
-
-def our_seconds(columns: draws.Columns, **options: object) -> float:
-    start = time.perf_counter()
-    price_arrays(**columns, **options)
-    return (time.perf_counter() - start) / ROWS
+def our_timer(columns: draws.Columns, **options: object) -> Timer:
+    return timer(partial(price_arrays, **columns, **options), ROWS)
 
 
 def their_seconds(book: quantlib.Book) -> float:
     return book.engine_seconds() / QUANTLIB_ROWS
 
 
-def command_seconds(*arguments: str) -> float:
-    start = time.perf_counter()
-    subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
-    return time.perf_counter() - start
+def command_timer(*arguments: str) -> Timer:
+    return timer(partial(subprocess.run, [sys.executable, *arguments], check=True, capture_output=True))
 
 
-def take_turns(timers: dict[str, Timer], rounds: int) -> dict[str, np.ndarray]:
-    times = [{name: timer() for name, timer in timers.items()} for _ in range(rounds)]
-    return {name: np.array([one[name] for one in times]) for name in timers}
-
-
-def pin_to_one_core() -> None:
-    """Libraries keep threads of their own, whatever we ask for. Those that start later inherit the pinning."""
-    if not hasattr(os, "sched_setaffinity"):
-        print("This system cannot pin a process, so the figures may draw on several cores.")
-        return
-    core = {max(os.sched_getaffinity(0))}
-    for thread in os.listdir("/proc/self/task"):
-        os.sched_setaffinity(int(thread), core)
+def compare_threads(rounds: int) -> None:
+    columns = draws.draw("market", ROWS)
+    seconds = take_turns({"one": our_timer(columns, threads=1), "two": our_timer(columns, threads=2)}, rounds)
+    print(f"Two threads are {ratio_text(seconds['one'], seconds['two'])} times as fast as one.")
 
 
 def compare(kind: str, rounds: int) -> None:
@@ -69,11 +51,10 @@ def compare(kind: str, rounds: int) -> None:
         "hestonbatch": {"threads": 1},
         "hestonbatch, tolerance 1e-8": {"threads": 1, "tolerance": 1e-8},
         "hestonbatch, greeks": {"threads": 1, "greeks": True},
-        "hestonbatch, two threads": {"threads": 2},
     }
     engines = {"QuantLib, fitted": quantlib.fitted, "QuantLib, angled contour": quantlib.accurate}
     books = {name: quantlib.Book(draws.head(columns, QUANTLIB_ROWS), engine) for name, engine in engines.items()}
-    timers: dict[str, Timer] = {name: partial(our_seconds, columns, **options) for name, options in ours.items()}
+    timers = {name: our_timer(columns, **options) for name, options in ours.items()}
     seconds = take_turns(timers | {name: partial(their_seconds, book) for name, book in books.items()}, rounds)
 
     checked = draws.head(columns, CHECKED_ROWS)
@@ -104,13 +85,13 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=15)
     rounds = parser.parse_args().rounds
     print(f"Kernel build: {kernel_build()}")
+    compare_threads(rounds)
+    pin_to_one_core()
     for kind in ("market", "desk", "wide"):
         compare(kind, rounds)
     starts = {"import hestonbatch": ("-c", "import hestonbatch"), "hestonbatch --help": ("-m", "hestonbatch", "--help")}
     print()
-    for name, taken in take_turns(
-        {name: partial(command_seconds, *words) for name, words in starts.items()}, rounds
-    ).items():
+    for name, taken in take_turns({name: command_timer(*words) for name, words in starts.items()}, rounds).items():
         print(f"{name}: {np.median(taken):.3f} s, the interpreter's start included")
 
 

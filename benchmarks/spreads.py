@@ -13,9 +13,9 @@ import numpy as np
 import pyarrow as pa
 
 import hestonbatch
-from benchmarks.american import OPTIONS, seconds_of
+from benchmarks.american import OPTIONS
 from benchmarks.listed import ROWS
-from benchmarks.pricing import pin_to_one_core, take_turns
+from benchmarks.timing import pin_to_one_core, take_turns, timer
 from hestonbatch._pricing.engine import kernel_build
 from tests.american import cases
 from tools import draws
@@ -67,7 +67,7 @@ def compare(work: str, rounds: int) -> None:
     plain = partial(hestonbatch.price, listed.positions(rows), **options, **OPTIONS)
     spread = partial(plain, spreads=spreads_of(listed))
     share_ok = np.mean(np.asarray(spread()["status"]) == "ok")
-    seconds = take_turns({"plain": partial(seconds_of, plain), "spread": partial(seconds_of, spread)}, rounds)
+    seconds = take_turns({"plain": timer(plain), "spread": timer(spread)}, rounds)
     without, with_them = (np.median(seconds[name]) / rows * 1e6 for name in ("plain", "spread"))
     ratio = np.median(seconds["spread"] / seconds["plain"])
     print(f"{work:10} {without:10.2f} {with_them:10.2f} {ratio:7.2f} {share_ok:9.3%}")
