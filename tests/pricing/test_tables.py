@@ -14,7 +14,7 @@ from hestonbatch._pricing.names import GREEKS
 from hestonbatch._pricing.settings import Settings
 from hestonbatch._pricing.table_memory import TableMemory
 from tests import reference
-from tests.pricing.cases import TOLERANCE, USUAL, rows_from, without, without_tables
+from tests.pricing.cases import TOLERANCE, USUAL, mixed, rows_from, without, without_tables
 from tools import draws, traps
 from tools.listed import VALUATION_DATE, Listed
 
@@ -88,8 +88,12 @@ def test_auto_goes_by_where_the_model_comes_from():
 
 
 def bits(priced, rows=slice(None)):
-    columns = [getattr(priced, field.name) for field in fields(priced) if field.name not in ("faults", "greeks")]
-    return [values[rows].tobytes() for values in (*columns, *priced.greeks.values())]
+    columns = []
+    for field in fields(priced):
+        if field.name != "faults":
+            held = getattr(priced, field.name)
+            columns += held.values() if isinstance(held, dict) else [held]
+    return [values[rows].tobytes() for values in columns]
 
 
 @pytest.mark.parametrize("greeks", [False, True])
@@ -115,6 +119,25 @@ def test_no_bit_depends_on_whether_a_table_is_new_kept_or_evicted(build, method,
     assert bits(price(shuffled, small)) == bits(first, shuffled)
     for row in range(0, 5000, 250):
         assert bits(price([row])) == bits(first, [row])
+
+
+@pytest.mark.parametrize("greeks", [False, True])
+def test_no_bit_depends_on_the_gaps_that_invalid_rows_leave(build, greeks):
+    """Adjacent rows are copied in runs, and the others one by one. Only some rows' greeks ask for a survey."""
+    columns = mixed(60, seed=8)
+    settings = Settings.of(method="contour", greeks=greeks, threads=1)
+    whole = price_rows(rows_from(columns), settings)
+    is_kept = np.arange(len(whole.price)) % 97 != 0
+    with_gaps = price_rows(rows_from(columns | {"spot": np.where(is_kept, columns["spot"], np.nan)}), settings)
+    assert np.isnan(with_gaps.price[~is_kept]).all()
+    assert bits(with_gaps, is_kept) == bits(whole, is_kept)
+
+
+def test_the_contour_gives_arrays_of_null_diagnostics_that_can_be_written():
+    result = price_arrays(**USUAL | {"strike": [90.0, 110.0]}, method="contour")
+    assert np.isnan([result.control_variate_vol, result.frequency, result.scaling]).all()
+    result.frequency[0] = 1.0
+    assert np.isnan([result.frequency[1], *result.scaling]).all()
 
 
 def test_tables_of_different_tolerances_can_share_memory():

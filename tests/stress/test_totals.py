@@ -115,7 +115,7 @@ def test_ray_gives_the_same_totals(tmp_path, monkeypatch):
 
 def test_memory_does_not_follow_rows_by_scenarios():
     positions = shares(quantity=np.ones(20_000))
-    scenarios = pl.DataFrame({"scenario": range(250), "spot_return": 0.25})
+    scenarios = pl.DataFrame({"scenario": range(1000), "spot_return": 0.25})
     tracemalloc.start()  # it sees numpy's arrays
     try:
         result = stress(positions, scenarios, threads=1)
@@ -123,7 +123,7 @@ def test_memory_does_not_follow_rows_by_scenarios():
     finally:
         tracemalloc.stop()
     assert set(result["pnl"]) == {256 * 20_000}
-    assert peak < 20_000 * 250 * 8 / 3
+    assert peak < 20_000 * 1000 * 8 / 3
 
 
 KEYS = {

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import pyarrow as pa
 
-from hestonbatch._pricing.names import BRANCH_LABELS, GREEKS, METHOD_LABELS, STATUS_LABELS
+from hestonbatch._pricing.names import BRANCH_LABELS, GREEKS, METHOD_LABELS, RULE_DIAGNOSTICS, STATUS_LABELS
 from hestonbatch._pricing.rows import VOL_SPREAD, Priced
 from hestonbatch._tables import arrow
 
@@ -19,9 +19,7 @@ RESULT_FIELDS = (
     pa.field("method", LABEL),
     pa.field("evaluations", pa.int32()),
     pa.field("chf_branch", LABEL),
-    pa.field("control_variate_vol", pa.float64()),
-    pa.field("frequency", pa.float64()),
-    pa.field("scaling", pa.float64()),
+    *(pa.field(name, pa.float64()) for name in RULE_DIAGNOSTICS),
 )
 RESULT_NAMES = frozenset(field.name for field in RESULT_FIELDS)
 GREEK_FIELDS = tuple(pa.field(name, pa.float64()) for name in GREEKS)
@@ -57,7 +55,11 @@ def result_fields(greeks: bool, inputs: Collection[str]) -> tuple[pa.Field, ...]
 
 def result_arrays(priced: Priced, greeks: bool, inputs: Collection[str]) -> list[pa.Array]:
     """Return the columns of `result_fields`, sharing the memory of `priced` where they can."""
-    return [_result_array(priced, field) for field in result_fields(greeks, inputs)]
+    nulls = (
+        {} if priced.rule_diagnostics else dict.fromkeys(RULE_DIAGNOSTICS, pa.nulls(len(priced.price), pa.float64()))
+    )
+    fields = result_fields(greeks, inputs)
+    return [nulls[field.name] if field.name in nulls else _result_array(priced, field) for field in fields]
 
 
 def _result_array(priced: Priced, field: pa.Field) -> pa.Array:
@@ -65,6 +67,8 @@ def _result_array(priced: Priced, field: pa.Field) -> pa.Array:
         return arrow.from_faults(priced.faults)
     if field.name in GREEKS:
         return arrow.from_floats(priced.greeks[field.name])
+    if field.name in RULE_DIAGNOSTICS:
+        return arrow.from_floats(priced.rule_diagnostics[field.name])
     values = getattr(priced, field.name)
     if field.name in _LABELS:
         return arrow.from_codes(values, _LABELS[field.name])

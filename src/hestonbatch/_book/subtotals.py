@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Iterator
-from itertools import groupby
 
+import numpy as np
 import pyarrow as pa
 
 from hestonbatch._book.advice import leaving_out, where_flag
 from hestonbatch._book.book import Book
 from hestonbatch._book.lookalikes import UnusedColumn
-from hestonbatch._core.arrays import Floats
+from hestonbatch._core.arrays import Floats, Indices
 from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._core.faults import Faults
 from hestonbatch._core.text import quoted
@@ -59,7 +59,7 @@ def unlabelled_totals(book: Book, unused: list[UnusedColumn]) -> list[Doubt]:
     quantities = first_quantities(book)
     if quantities is None:
         return []
-    runs = [run for run in _rows_by_contract(book) if len(run) >= _FEWEST_ROWS_WITH_A_TOTAL]
+    runs = _runs_of_one_contract(book, len(quantities))
     totals = [_row_of_the_total(run, quantities) for run in runs]
     if len(runs) < 2 or None in totals:
         return []
@@ -103,21 +103,25 @@ def _doubt(header: str, evidence: str, flag: str) -> Doubt:
     return Doubt(DoubtKind.TOTALS, header, evidence, "If so, give", scalable=("quantity",), where_flags=(flag,))
 
 
-def _rows_by_contract(book: Book) -> list[list[int]]:
+def _runs_of_one_contract(book: Book, size: int) -> list[list[int]]:
+    """Return each run of the first `size` rows that is of one contract, and long enough to hold a total."""
     positions = [book.plan.own_position(name) for name in _IDENTIFY_A_CONTRACT]
     terms = [_numbered(book.source.head(position)) for position in positions if position is not None]
-    rows = enumerate(zip(*terms, strict=True))
-    return [[row for row, _ in run] for _, run in groupby(rows, lambda row: row[1])]
+    if not terms:
+        return []
+    changes = np.flatnonzero(np.diff(terms).any(axis=0)) + 1
+    bounds = np.concatenate([[0], changes, [size]])
+    long_runs = np.flatnonzero(np.diff(bounds) >= _FEWEST_ROWS_WITH_A_TOTAL)
+    return [list(range(bounds[run], bounds[run + 1])) for run in long_runs.tolist()]
 
 
-def _numbered(cells: pa.Array) -> list[int]:
+def _numbered(cells: pa.Array) -> Indices:
     """Return a number for each cell, which equal cells share."""
     if pa.types.is_timestamp(cells.type):
         cells = cells.view(pa.int64())
     elif cells.type == pa.float16():
         cells = cells.cast(pa.float64())
-    numbers: list[int] = arrow.distinct(cells)[0].tolist()
-    return numbers
+    return arrow.distinct(cells)[0]
 
 
 def _row_of_the_total(rows: list[int], quantities: Floats) -> int | None:

@@ -1,5 +1,7 @@
 """The names of the numpy array types. Unless a docstring says otherwise, an array has one element for each row."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,3 +13,11 @@ Codes = NDArray[np.int8]
 Indices = NDArray[np.intp]
 Objects = NDArray[np.object_]
 """Python objects, with None for null."""
+
+
+def empty_columns(names: Sequence[str], size: int) -> dict[str, Floats]:
+    """Return a column of floats for each name, all in one allocation.
+
+    On Linux numpy asks for huge pages for 4 MiB or more. Small pages would take longer to fault in than to fill.
+    """
+    return dict(zip(names, np.empty((len(names), size)), strict=True))

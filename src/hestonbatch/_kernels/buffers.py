@@ -68,9 +68,8 @@ class Outputs(NamedTuple):
     method: NDArray[np.int8]
     branch: NDArray[np.int8]
     evaluations: NDArray[np.int32]
-    control_variate_vol: Floats
-    frequency: Floats
-    scaling: Floats
+    rule_diagnostics: Sequence[Floats]
+    """`control_variate_vol`, `frequency` and `scaling`. It is empty where the method is the contour, which has none."""
     missed_greeks: NDArray[np.int32]
     """Bit n is set where greek n missed its tolerance."""
     greeks: Sequence[Floats]

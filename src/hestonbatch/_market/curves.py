@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hestonbatch._core.arrays import Floats, Indices, Objects
-from hestonbatch._kernels.builds.search import count_up_to
+from hestonbatch._kernels.builds.search import count_up_to, read_rates
 
 
 class SortedLists:
@@ -59,7 +59,9 @@ class Pillars:
 
     def segments(self, entries: Indices, times: Floats) -> Indices:
         """Return the segment of each entry's curve that holds a time."""
-        return self._lists.first_beyond(entries, times) + entries
+        segments = self._lists.first_beyond(entries, times)
+        segments += entries
+        return segments
 
 
 @dataclass(frozen=True)
@@ -99,13 +101,13 @@ class Curve:
         )
 
     @np.errstate(all="ignore")
-    def at(self, segments: Indices, times: Floats) -> Floats:
-        starts = self.starts.take(segments)
-        # Before the first pillar, and at a time that is not positive, a rate's distance has no effect: keep it finite.
-        distance = times - starts if self.is_forward else np.fmin(np.fmax(1 - starts / times, 0), 1)
-        rise = self.slopes.take(segments) * distance
-        if self.faults is not None:
-            rise[distance == 0] = 0  # a row on a pillar does not need the next one
-        levels = self.levels.take(segments)
-        values: Floats = levels * np.exp(rise) if self.is_forward else levels + rise
-        return values
+    def read(self, segments: Indices, times: Floats, values: Floats) -> None:
+        """Fill `values` with each segment's value at a time."""
+        if self.is_forward:
+            rise = self.slopes.take(segments) * (times - self.starts.take(segments))
+            np.multiply(self.levels.take(segments), np.exp(rise), out=values)
+        else:
+            read_rates(self.starts, self.levels, self.slopes, segments, np.ascontiguousarray(times), values)
+        if self.faults is not None:  # a row on a pillar does not need the next one
+            on_pillar = np.flatnonzero(times == self.starts.take(segments))
+            values[on_pillar] = self.levels.take(segments[on_pillar])

@@ -102,7 +102,7 @@ def _tickers_spelt_another_way(market: Market) -> Iterator[str]:
     files = [file for file in market.files if file.keyed_by == "underlying"]
     for number, file in enumerate(files):
         earlier = [other for other in files[:number] if other.inputs & file.inputs]
-        ticker = _ticker_spelt_another_way(file, earlier)
+        ticker = _ticker_spelt_another_way(file, earlier) if earlier else None
         if ticker:
             spellings = {name: ticker for name in file.keys.names if without_venue(name) == ticker}
             advice = file.advice(derive={"underlying": expression_renaming(file.header_of("underlying"), spellings)})

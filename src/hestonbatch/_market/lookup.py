@@ -3,7 +3,7 @@
 What depends only on a row's underlying, currency and valuation day is worked out once for each distinct such group.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from hestonbatch._core.arrays import Floats, Indices, Mask, Objects
+from hestonbatch._core.arrays import Floats, Indices, Mask, Objects, empty_columns
 from hestonbatch._core.currency import Currency
 from hestonbatch._core.faults import Fault, Faults, Reason
 from hestonbatch._core.text import shortened
@@ -104,10 +104,11 @@ class Lookup:
         given = [(file, file.terms[name]) for file in self._market.files if name in file.terms]
         return self._by_row(self._joined_names(given))
 
-    def numbers(self, names: Iterable[str], maturity: Floats) -> dict[str, Numbers]:
+    def numbers(self, names: Sequence[str], maturity: Floats) -> dict[str, Numbers]:
         """Return these inputs for each row, with curves read at its maturity, and the rows that have no sound value."""
         segments: dict[MarketFile, Indices] = {}  # the curves of one file share their pillars
-        return {name: self._number(name, maturity, segments) for name in names}
+        columns = empty_columns(names, len(maturity))
+        return {name: Numbers(values, self._fill(values, name, maturity, segments)) for name, values in columns.items()}
 
     def spreads(self, maturity: Floats, moneyness: Floats) -> Floats:
         """Return each row's `vol_spread`, which is 0 where the market data has none."""
@@ -219,51 +220,58 @@ class Lookup:
         )
         return dividends.due(holders, last_days, year_basis, slopes=slopes, dated=dated)
 
-    def _number(self, name: str, maturity: Floats, segments: dict[MarketFile, Indices]) -> Numbers:
-        values: Floats | None = None
+    def _fill(self, values: Floats, name: str, maturity: Floats, segments: dict[MarketFile, Indices]) -> Faults:
+        """Fill in each row's value of an input, and return the faults of the rows that have no sound one."""
         faults = Faults(len(maturity))
         is_unmatched = np.ones(len(self._days), np.bool_)
         for match, is_served in self._serving(name):
-            is_unmatched &= ~is_served
             if name != "spot":  # stock keeps its price when the fit of its options fails
                 has_failed = is_served & match.file.fits.has_failed[match.entries]
                 faults.add_by_group(self._group_of_row, has_failed, partial(_failed_fit, match))
             own_segments = segments if match.units_in_major is None else {}
-            read = partial(self._read, match, maturity=maturity, segments=own_segments, faults=faults)
-            if name == "dividend_yield" and (lacks_cash := is_served & self._lack_cash_dividends(match)).any():
-                with_cash = read(YIELD_WITH_CASH, is_served=lacks_cash)
-                without_cash = read(name, is_served=is_served & ~lacks_cash)
-                found = np.where(lacks_cash.take(self._group_of_row), with_cash, without_cash)
-            else:
-                found = read(name, is_served=is_served)
-            values = found if values is None else np.where(is_served.take(self._group_of_row), found, values)
+            for column, groups in self._columns_for(name, match, is_served):
+                # The first column is read for every row, so that a row without market data is null.
+                found = values if is_unmatched.all() else np.empty(len(values))
+                self._read(found, match, column, maturity, own_segments, groups, faults)
+                if found is not values:
+                    np.copyto(values, found, where=groups.take(self._group_of_row))
+                is_unmatched &= ~groups
             lacks_the_day = is_served & (match.entries == match.file.entries.absent)
             faults.add_by_group(self._group_of_row, lacks_the_day, partial(self._no_row_in, match.file))
+        if is_unmatched.all():
+            values.fill(np.nan)
         earliest_file = self._market.giving(name)[-1]
         faults.add_by_group(self._group_of_row, is_unmatched, partial(self._no_row_in, earliest_file))
-        return Numbers(np.full(len(maturity), np.nan) if values is None else values, faults)
+        return faults
+
+    def _columns_for(self, name: str, match: _Match, is_served: Mask) -> list[tuple[str, Mask]]:
+        """Return the columns of a file that give an input to the groups that it serves, each with its groups."""
+        if name == "dividend_yield" and (lacks_cash := is_served & self._lack_cash_dividends(match)).any():
+            return [(YIELD_WITH_CASH, lacks_cash), (name, is_served & ~lacks_cash)]
+        return [(name, is_served)]
 
     def _read(
         self,
+        values: Floats,
         match: _Match,
         name: str,
         maturity: Floats,
         segments: dict[MarketFile, Indices],
         is_served: Mask,
         faults: Faults,
-    ) -> Floats:
-        """Return every row's value in one file, and add the faults of the groups that this file serves."""
+    ) -> None:
+        """Fill in every row's value in one file, and add the faults of the groups that this file serves."""
         file = match.file
         if name in file.curves:
             assert file.pillars
             if file not in segments:
                 segments[file] = file.pillars.segments(match.entries.take(self._group_of_row), maturity)
             curve = file.curves[name]
-            values = curve.at(segments[file], maturity)
+            curve.read(segments[file], maturity, values)
             if curve.faults is not None:
                 rows = np.flatnonzero(np.isnan(values) & is_served.take(self._group_of_row) & (maturity >= 0))
                 _add_any(faults, rows, curve.faults[segments[file][rows]])
-            return values
+            return
 
         by_group = file.values[name].take(match.entries)
         if name == "fx_rate" and match.units_in_major is not None:
@@ -271,7 +279,7 @@ class Lookup:
         if name in file.faults:
             fault_of_group = file.faults[name].take(match.entries)
             faults.add_by_group(self._group_of_row, is_served & fault_of_group.astype(np.bool_), fault_of_group.item)
-        return by_group.take(self._group_of_row)
+        by_group.take(self._group_of_row, out=values, mode="wrap")  # the default mode would copy once more
 
     def _serving(self, name: str) -> Iterator[tuple[_Match, Mask]]:
         """Yield each match that gives an input, with its groups. A group takes the first match that has its key."""

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -143,7 +144,7 @@ class MarketFile:
         """Whether it is a calibration that says which dividends its yields leave out."""
         return YIELD_WITH_CASH in self.curves
 
-    @property
+    @cached_property
     def inputs(self) -> set[str]:
         inputs = self.numeric_inputs | self.terms.keys()
         return inputs | {"currency"} if self.currencies else inputs

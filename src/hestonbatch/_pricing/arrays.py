@@ -13,7 +13,7 @@ from hestonbatch._pricing import array_help
 from hestonbatch._pricing.array_inputs import broadcast_rows, forward_inputs
 from hestonbatch._pricing.engine import price_rows
 from hestonbatch._pricing.methods import Method
-from hestonbatch._pricing.names import BRANCH_LABELS, GREEKS, METHOD_LABELS, STATUS_LABELS
+from hestonbatch._pricing.names import BRANCH_LABELS, GREEKS, METHOD_LABELS, RULE_DIAGNOSTICS, STATUS_LABELS
 from hestonbatch._pricing.rows import Priced
 from hestonbatch._pricing.settings import DEFAULT_AMERICAN_TOLERANCE, DEFAULT_TOLERANCE, Settings
 
@@ -52,9 +52,9 @@ class PricedArrays:
         self.price = priced.price.reshape(shape)
         self.value = priced.value.reshape(shape)
         self.error_estimate = priced.error_estimate.reshape(shape)
-        self.control_variate_vol = priced.control_variate_vol.reshape(shape)
-        self.frequency = priced.frequency.reshape(shape)
-        self.scaling = priced.scaling.reshape(shape)
+        for name in RULE_DIAGNOSTICS:
+            values = priced.rule_diagnostics.get(name)
+            setattr(self, name, np.full(shape, np.nan) if values is None else values.reshape(shape))
         self.early_exercise_premium = priced.early_exercise_premium.reshape(shape)
         if priced.model_price is not priced.price:
             self.model_price = priced.model_price.reshape(shape)

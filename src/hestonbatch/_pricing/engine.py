@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hestonbatch._core.arrays import Floats, Mask
+from hestonbatch._core.arrays import Floats, Mask, empty_columns
 from hestonbatch._core.faults import Fault, Faults, Reason
 from hestonbatch._kernels.buffers import Outputs
 from hestonbatch._kernels.choice import kernel_build
 from hestonbatch._pricing import validation
-from hestonbatch._pricing.names import FINITE_DIFFERENCE, GREEKS, NULL_CODE, Status
+from hestonbatch._pricing.kernel_options import goes_straight_to_tables
+from hestonbatch._pricing.names import FINITE_DIFFERENCE, GREEKS, NULL_CODE, RULE_DIAGNOSTICS, Status
 from hestonbatch._pricing.pricers import PRICE_FUNCTIONS
 from hestonbatch._pricing.rows import DIVIDEND_SLOPES, VOL_SPREAD, Priced, Rows
 from hestonbatch._pricing.settings import Settings
@@ -24,18 +25,20 @@ class SpanSizes(NamedTuple):
     least: int
     """The rows that repay a thread."""
     most: int
-    """The rows that stay in cache, and dwarf their Python overhead."""
+    """The rows that dwarf their Python overhead, and are soon done if the job is stopped."""
 
 
 USUAL_SPANS = SpanSizes(1_024, 16_384)
 # Each row may need a solve of its own, which takes milliseconds.
 AMERICAN_SPANS = SpanSizes(8, 2_048)
+# A row that shares its table takes so little time that Python's part would show in a usual span.
+LISTED_SPANS = SpanSizes(1_024, 131_072)
 
 
 def price_rows(rows: Rows, settings: Settings) -> Priced:
     """Price every row. A row's result depends on that row alone, whatever its neighbours and the number of threads."""
-    priced = _allocate(len(rows), greeks=settings.greeks, spreads=VOL_SPREAD in rows.numbers)
-    spans = _spans(len(rows), settings.threads, _span_sizes(rows))
+    priced = _allocate(rows, settings)
+    spans = _spans(len(rows), settings.threads, _span_sizes(rows, settings))
     price_span = partial(_price_span, rows, settings, priced)
     if settings.threads == 1 or len(spans) <= 1:
         faults_by_span = list(map(price_span, spans))
@@ -141,8 +144,7 @@ def _fill_unpriced(outputs: Outputs, value: Floats, *, unpriced: Mask, expired: 
     """An invalid row is null throughout. An expired one is worth 0, as are its sensitivities."""
     unpriced_rows = np.flatnonzero(unpriced)
     amounts = (outputs.price, outputs.model_price, value, outputs.early_exercise_premium)
-    diagnostics = (outputs.error, outputs.control_variate_vol, outputs.frequency, outputs.scaling)
-    for floats in (*amounts, *outputs.greeks, *diagnostics):
+    for floats in (*amounts, *outputs.greeks, outputs.error, *outputs.rule_diagnostics):
         floats[unpriced_rows] = np.nan
     for codes in (outputs.method, outputs.branch, outputs.evaluations):
         codes[unpriced_rows] = NULL_CODE
@@ -184,9 +186,9 @@ def _flag_inaccurate_greeks(outputs: Outputs, faults: Faults) -> None:
         faults.add_by_value(missed, outputs.missed_greeks.astype(np.float64), name_them)
 
 
-def _span_sizes(rows: Rows) -> SpanSizes:
+def _span_sizes(rows: Rows, settings: Settings) -> SpanSizes:
     if not rows.instruments.any_american:
-        return USUAL_SPANS
+        return LISTED_SPANS if goes_straight_to_tables(settings, shared_models=rows.shared_models) else USUAL_SPANS
     return AMERICAN_SPANS._replace(most=USUAL_SPANS.most) if rows.shared_models else AMERICAN_SPANS
 
 
@@ -199,23 +201,25 @@ def _spans(size: int, threads: int, sizes: SpanSizes) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise(size * i // count for i in range(count + 1))]
 
 
-def _allocate(size: int, *, greeks: bool, spreads: bool) -> Priced:
-    price = np.empty(size)
+def _allocate(rows: Rows, settings: Settings) -> Priced:
+    size = len(rows)
+    diagnostics = () if goes_straight_to_tables(settings, shared_models=rows.shared_models) else RULE_DIAGNOSTICS
+    greeks = GREEKS if settings.greeks else ()
+    with_spreads = ("model_price",) if VOL_SPREAD in rows.numbers else ()
+    floats = empty_columns(["price", "value", "error_estimate", *with_spreads, *diagnostics, *greeks], size)
     return Priced(
-        price=price,
-        model_price=np.empty(size) if spreads else price,
-        value=np.empty(size),
+        price=floats["price"],
+        model_price=floats.get("model_price", floats["price"]),
+        value=floats["value"],
         status=np.empty(size, np.int8),
         faults=Faults(size),
-        error_estimate=np.empty(size),
+        error_estimate=floats["error_estimate"],
         method=np.empty(size, np.int8),
         evaluations=np.empty(size, np.int32),
         chf_branch=np.empty(size, np.int8),
-        control_variate_vol=np.empty(size),
-        frequency=np.empty(size),
-        scaling=np.empty(size),
+        rule_diagnostics={name: floats[name] for name in diagnostics},
         early_exercise_premium=np.zeros(size),
-        greeks={name: np.empty(size) for name in GREEKS} if greeks else {},
+        greeks={name: floats[name] for name in greeks},
     )
 
 
@@ -228,9 +232,7 @@ def _outputs_within(priced: Priced, span: slice) -> Outputs:
         method=priced.method[span],
         branch=priced.chf_branch[span],
         evaluations=priced.evaluations[span],
-        control_variate_vol=priced.control_variate_vol[span],
-        frequency=priced.frequency[span],
-        scaling=priced.scaling[span],
+        rule_diagnostics=[values[span] for values in priced.rule_diagnostics.values()],
         missed_greeks=np.zeros(span.stop - span.start if priced.greeks else 0, np.int32),
         greeks=[values[span] for values in priced.greeks.values()],
         early_exercise_premium=priced.early_exercise_premium[span],

@@ -12,8 +12,12 @@ PANEL_NODES = 16  # of an adaptive rule: whole vectors in every build, and three
 LAGUERRE_SIZES = (32, 64, 128, 256, 512)  # tried in turn where no size is given
 
 
+def goes_straight_to_tables(settings: Settings, *, shared_models: bool) -> bool:
+    """Say whether the method is the contour. The default method is, where many rows share each model."""
+    return kernel_options(settings, shared_models=shared_models).method == METHOD_CODES["contour"]
+
+
 def kernel_options(settings: Settings, *, shared_models: bool = False) -> Options:
-    """Where many rows share each model, the default method goes straight to the contour's tables."""
     name = settings.method.name
     default = "contour" if shared_models or name == "contour" else "auto"
     return Options(

@@ -57,7 +57,7 @@ def write_closed_form(
     outputs.method[index] = CLOSED_FORM
     outputs.branch[index] = NULL_CODE
     outputs.evaluations[index] = 0
-    for diagnostic in (outputs.control_variate_vol, outputs.frequency, outputs.scaling):
+    for diagnostic in outputs.rule_diagnostics:
         diagnostic[index] = np.nan
     for name, values in zip(GREEKS, outputs.greeks, strict=False):
         values[index] = greeks.get(name, 0.0) + 0.0

@@ -23,6 +23,8 @@ FIRST_GREEKS = (
 )
 """The greeks that every release has given."""
 GREEKS = (*FIRST_GREEKS, "black_vega", "min_variance_delta")
+RULE_DIAGNOSTICS = ("control_variate_vol", "frequency", "scaling")
+"""The diagnostics of the rules along Lewis's line. The contour has none of them."""
 
 
 class Status(IntEnum):

@@ -219,9 +219,8 @@ class Priced:
     method: Codes
     evaluations: NDArray[np.int32]
     chf_branch: Codes
-    control_variate_vol: Floats
-    frequency: Floats
-    scaling: Floats
+    rule_diagnostics: Mapping[str, Floats]
+    """By the names in `RULE_DIAGNOSTICS` and in that order, or empty if the method leaves them null in every row."""
     early_exercise_premium: Floats
     """The part of `price` that the right to exercise early adds. It is 0 in a row that has no such right."""
     greeks: Mapping[str, Floats]

@@ -101,7 +101,9 @@ def from_days(days: Floats) -> pa.Array:
 
 def from_codes(codes: Codes | NDArray[np.int32], labels: pa.Array) -> pa.Array:
     """Return a dictionary column, null where the code is negative."""
-    indices = from_numpy(np.maximum(codes, 0), pa.from_numpy_dtype(codes.dtype), codes >= 0)
+    kind = pa.from_numpy_dtype(codes.dtype)
+    has_nulls = codes.min(initial=0) < 0
+    indices = from_numpy(np.maximum(codes, 0), kind, codes >= 0) if has_nulls else from_numpy(codes, kind)
     return pa.DictionaryArray.from_arrays(indices, labels, safe=False)
 
 

@@ -1,5 +1,6 @@
 """The work that `stress` hands to an engine: pricing a tile's positions today, and then in each of its scenarios."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -24,15 +25,15 @@ from hestonbatch._pricing.rows import Priced, Rows
 from hestonbatch._pricing.settings import Settings
 from hestonbatch._tables import arrow
 
-# A block is some positions in some scenarios, and is priced in one call. With this many prices it stays in cache.
-BLOCK_PRICES = 1 << 14
+# A block is some positions in some scenarios, and is priced in one call. So many prices outweigh its cost in Python.
+BLOCK_PRICES = 1 << 16
 # A block has few positions and several scenarios, so that the pricer's tables stay in cache between scenarios.
 BLOCK_POSITIONS = 1 << 11
 # A price this far below its own error estimate is summed as 0. It says nothing, and holding a value like 1e-300
 # exactly would make every sum five times as long.
 NEGLIGIBLE = 2.0**-40
-# A block's inputs, results and temporaries together are fewer than 64 arrays of floats.
-_BLOCK_BYTES = 64 * 8 * BLOCK_PRICES
+# A block's inputs, results and temporaries together are fewer than 60 arrays of floats. glibc heeds up to 32 MiB.
+_BLOCK_BYTES = 60 * 8 * BLOCK_PRICES
 
 
 class TileResult(NamedTuple):
@@ -142,7 +143,13 @@ def _in_pricing_order(rows: Rows, positions: Indices) -> Indices:
 
 
 def _values_to_sum(priced: Priced) -> Floats:
-    return np.where(abs(priced.price) < NEGLIGIBLE * priced.error_estimate, 0.0, priced.value)
+    is_negligible = abs(priced.price) < NEGLIGIBLE * priced.error_estimate
+    return np.where(is_negligible, 0.0, priced.value) if is_negligible.any() else priced.value
+
+
+class _FlatInput(NamedTuple):
+    given: Floats
+    flattened: Floats
 
 
 class _Repricer:
@@ -159,6 +166,7 @@ class _Repricer:
         prepared = today.chunk.prepared
         self._shocker = Shocker(prepared.rows, positions, today.chunk.plan, prepared.joined)
         self._has_model = self._shocker.today.instruments.where(lambda instrument: Need.MODEL in instrument.needs)
+        self._latest_inputs: dict[str, _FlatInput] = {}
 
     def run(self, shock_rows: Indices) -> None:
         """`shock_rows` is the row of `Scenarios.shocks` for each of the tile's scenarios and each of its tickers."""
@@ -211,12 +219,20 @@ class _Repricer:
             return np.broadcast_to(by_position, shape).reshape(-1)[chosen]
 
         today = self._shocker.today
-        numbers = {name: flattened(values) for name, values in shocked.numbers.items()}
+        numbers = {name: self._flattened(name, values, shape)[chosen] for name, values in shocked.numbers.items()}
         instruments = Instruments(flattened(today.instruments.codes))
         dividends = shocked.dividends
         if dividends:
             dividends = replace(dividends, first=flattened(dividends.first), count=flattened(dividends.count))
         return replace(today, instruments=instruments, numbers=numbers, rejected=None, dividends=dividends)
+
+    def _flattened(self, name: str, values: Floats, shape: tuple[int, ...]) -> Floats:
+        """Return an input for each element of the block. Most inputs are the very array of the block before."""
+        size = math.prod(shape)
+        latest = self._latest_inputs.get(name)
+        if latest is None or latest.given is not values or len(latest.flattened) < size:
+            latest = self._latest_inputs[name] = _FlatInput(values, np.broadcast_to(values, shape).reshape(-1))
+        return latest.flattened[:size]
 
     def _count_clipped(self, shocked: ShockedInputs, shape: tuple[int, ...]) -> None:
         """Only options count, since no other instrument depends on the model."""

@@ -3,8 +3,8 @@
 from libc.math cimport NAN, atan2, exp, log, sqrt
 from libc.string cimport memset
 
-from hestonbatch._kernels.book.block cimport BLOCK, DIVIDEND_YIELD, MATURITY, RATE, STRIKE, Block, get_row, normalise
-from hestonbatch._kernels.book.loop cimport Book, gather
+from hestonbatch._kernels.book.block cimport DIVIDEND_YIELD, MATURITY, RATE, STRIKE, Block, get_row, normalise
+from hestonbatch._kernels.book.columns cimport Book, Places, gather
 from hestonbatch._kernels.maths.simd cimport csplat, lane, stage
 from hestonbatch._kernels.methods.bounds cimport tail_end
 from hestonbatch._kernels.methods.heston_1993 cimport probability
@@ -18,11 +18,9 @@ cdef extern from *:
     const double CERTAIN_DEPTH "40.0"  # a probability of e^-40, or 4e-18, is lost in rounding
 
 
-cdef inline stage next_block(
-    const Book* book, Py_ssize_t* position, Py_ssize_t* places, Block* block, int* count
-) noexcept nogil:
+cdef inline stage next_block(const Book* book, Places* places, Block* block) noexcept nogil:
     memset(block, 0, sizeof(Block))  # get_row also reads what only a survey sets
-    count[0] = gather(book, position, places, block)
+    gather(book, places, block)
     normalise(block)
 
 
@@ -48,13 +46,15 @@ cdef inline void book_probabilities(
     cdef Block block
     cdef Row row, moved
     cdef Integral first, second
-    cdef Py_ssize_t places[BLOCK]
-    cdef Py_ssize_t position = 0
-    cdef int count, j
+    cdef Places places
+    cdef Py_ssize_t place
+    cdef int j
     cdef double carry, blur
-    while position < book.rows:
-        next_block(book, &position, places, &block, &count)
-        for j in range(count):
+    places.next = 0
+    while places.next < book.rows:
+        next_block(book, &places, &block)
+        for j in range(places.count):
+            place = places.of_row[j]
             get_row(&block, j, &row)
             if block.inputs[<int>STRIKE][j] == 0:
                 first = second = Integral(1, 0)
@@ -67,8 +67,8 @@ cdef inline void book_probabilities(
                     moved = row
                     moved.mu += blur if row.mu < 0 else -blur
                     second.error += abs(row_probability(&moved, options, False).value - second.value)
-            p1[places[j]], p2[places[j]] = first.value, second.value
-            error[places[j]] = max(first.error, second.error) + 8 * EPSILON
+            p1[place], p2[place] = first.value, second.value
+            error[place] = max(first.error, second.error) + 8 * EPSILON
 
 
 cdef inline bint moment_exists(const Model* model, double order) noexcept nogil:
@@ -88,13 +88,14 @@ cdef inline void book_characteristic(const Book* book, double* re, double* im) n
     cdef Block block
     cdef Row row
     cdef Nodes nodes
-    cdef Py_ssize_t places[BLOCK]
-    cdef Py_ssize_t position = 0, place
-    cdef int count, j
-    while position < book.rows:
-        next_block(book, &position, places, &block, &count)
-        for j in range(count):
-            place = places[j]
+    cdef Places places
+    cdef Py_ssize_t place
+    cdef int j
+    places.next = 0
+    while places.next < book.rows:
+        next_block(book, &places, &block)
+        for j in range(places.count):
+            place = places.of_row[j]
             get_row(&block, j, &row)
             if not moment_exists(&row.model, -im[place]):
                 re[place] = im[place] = NAN

@@ -3,9 +3,9 @@
 from libc.stdint cimport uint64_t
 
 from hestonbatch._kernels.book.block cimport BLOCK, Block, get_row
-from hestonbatch._kernels.maths.simd cimport stage
-from hestonbatch._kernels.methods.bounds cimport is_remote, simple_bound
-from hestonbatch._kernels.methods.cache cimport Key, find_hashed, hash_of, is_same, prefetch_record, prefetch_slots
+from hestonbatch._kernels.maths.simd cimport LANES, at_most, load, mask, select, splat, stage, store, vec, vsqrt
+from hestonbatch._kernels.methods.bounds cimport REMOTE
+from hestonbatch._kernels.methods.cache cimport Key, expect, find_hashed, hash_of, is_same, prefetch_slots
 from hestonbatch._kernels.methods.dispatch cimport NO_TIME_VALUE, WORTHLESS_EXPONENT
 from hestonbatch._kernels.methods.interface cimport Estimate, Options, Row
 from hestonbatch._kernels.methods.table cimport Table, add_table, read_table, set_key
@@ -14,41 +14,74 @@ from hestonbatch._kernels.model.riccati cimport Nodes
 cdef enum:
     AHEAD = 2  # rows: time enough for a table to come from memory
 
+cdef struct Wanted:  # the tables of a block's rows
+    Key keys[BLOCK]
+    uint64_t hashes[BLOCK + AHEAD]  # 0 for a row with the key of the one before
+
+
+cdef inline void ask_for_tables(
+    const Block* block, int count, const Options* options, bint for_greeks, Wanted* wanted
+) noexcept nogil:
+    cdef Row row
+    cdef int j
+    for j in range(count):
+        get_row(block, j, &row)
+        set_key(&wanted.keys[j], &row, options, for_greeks)
+        wanted.hashes[j] = 0
+        if j == 0 or not is_same(&wanted.keys[j], &wanted.keys[j - 1]):
+            wanted.hashes[j] = hash_of(&wanted.keys[j])
+            prefetch_slots(options.cache, wanted.hashes[j])
+    for j in range(count, count + AHEAD):
+        wanted.hashes[j] = 0
+
+
+cdef inline void find_bounds(const Block* block, double* bounds) noexcept nogil:
+    # Each row's `simple_bound`, or 0 for a row that dispatch.pxd may settle without a table.
+    cdef vec w, mu, damping, bound
+    cdef mask is_special
+    cdef int i, j
+    for i in range(block.vectors):
+        j = i * LANES
+        w = load(block.w + j)
+        mu = load(block.mu + j)
+        damping = load(block.damping + j)
+        bound = at_most(damping * damping, 0.5 * w + vsqrt(w))
+        is_special = (load(block.s + j) == 0.0) | (mu * mu > (REMOTE * WORTHLESS_EXPONENT) * w)
+        store(bounds + j, select((bound > NO_TIME_VALUE) & ~is_special, bound, splat(0)))
+
 
 cdef inline stage read_tables(Block* block, int count, const Options* options, Nodes* nodes) noexcept nogil:
     # Sets `evaluations` of each row that its table settles, with the time value, the error and the branch.
     cdef Row row
     cdef Estimate result
-    cdef Key keys[BLOCK]
-    cdef uint64_t hashes[BLOCK + AHEAD]  # 0 for a row with the key of the one before
+    cdef Wanted wanted
+    cdef double bounds[BLOCK]
     cdef const Table* table = NULL
-    cdef double bound
     cdef int j
-    for j in range(count):  # a book in no order finds its tables far from the processor, so they are asked for early
-        get_row(block, j, &row)
-        set_key(&keys[j], &row, options, False)
-        hashes[j] = 0
-        if j == 0 or not is_same(&keys[j], &keys[j - 1]):
-            hashes[j] = hash_of(&keys[j])
-            prefetch_slots(options.cache, hashes[j])
-    for j in range(count, count + AHEAD):
-        hashes[j] = 0
-
+    ask_for_tables(block, count, options, False, &wanted)
+    find_bounds(block, bounds)
     for j in range(count):
-        if hashes[j + AHEAD]:
-            prefetch_record(options.cache, hashes[j + AHEAD])
-        if hashes[j]:
-            table = <const Table*>find_hashed(options.cache, &keys[j], hashes[j])
-        get_row(block, j, &row)
-        bound = simple_bound(&row)
-        if row.model.s == 0 or not bound >= NO_TIME_VALUE or is_remote(&row, WORTHLESS_EXPONENT):
+        if wanted.hashes[j + AHEAD]:
+            expect(options.cache, wanted.hashes[j + AHEAD])
+        if wanted.hashes[j]:
+            table = <const Table*>find_hashed(options.cache, &wanted.keys[j], wanted.hashes[j])
+        if bounds[j] == 0:
             continue
-        if table == NULL or not is_same(&keys[j], table):
-            add_table(&keys[j], &row, options, nodes, &table)
+        if table == NULL:
+            get_row(block, j, &row)
+            add_table(&wanted.keys[j], &row, options, nodes, &table)
         if not table.vectors:
             continue
         result.evaluations = 0
-        read_table(table, row.mu, row.damping, &result)
-        if result.error <= min(options.tolerance - block.rounding[j], bound) and 0 <= result.value <= bound:
-            block.time_value[j], block.error[j] = result.value, result.error + block.rounding[j]
-            block.evaluations[j], block.taylor[j] = result.evaluations, table.taylor
+        read_table(table, block.mu[j], block.damping[j], options, &result)
+        block.time_value[j] = result.value
+        block.error[j] = result.error
+        block.evaluations[j] = result.evaluations
+        block.taylor[j] = table.taylor
+
+    cdef bint is_accurate, is_possible
+    for j in range(count):  # without branches, so that the compiler takes several rows at a time
+        is_accurate = (block.error[j] <= options.tolerance - block.rounding[j]) & (block.error[j] <= bounds[j])
+        is_possible = (block.time_value[j] >= 0) & (block.time_value[j] <= bounds[j])
+        block.evaluations[j] *= is_accurate & is_possible
+        block.error[j] += block.rounding[j]

@@ -1,20 +1,22 @@
 # The loop over a book's rows: gather a block, price it row by row, and scatter the results.
 
 from libc.math cimport NAN, log, sqrt
-from libc.stdint cimport int8_t, int32_t, uint8_t
+from libc.stdint cimport int8_t, int32_t
 from libc.string cimport memset
 
 from hestonbatch._kernels.book.block cimport (
-    BLOCK, DISCOUNT, DIVIDEND_YIELD, INPUT_COUNT, KAPPA, MATURITY, PREMIUM, RATE, SIGMA, SPOT, THETA, V0, Block,
-    find_black_vegas, get_row, imply, normalise, settle)
-from hestonbatch._kernels.book.listed cimport read_tables
+    BLOCK, DISCOUNT, DIVIDEND_YIELD, KAPPA, MATURITY, PREMIUM, RATE, SIGMA, SPOT, THETA, V0, Block, find_black_vegas,
+    get_row, get_survey, imply, normalise, settle)
+from hestonbatch._kernels.book.columns cimport Book, Places, Results, gather, scatter
+from hestonbatch._kernels.book.listed cimport Wanted, ask_for_tables, read_tables
 from hestonbatch._kernels.book.spreads cimport Spreads, price_spreads, spread_greeks
 from hestonbatch._kernels.book.survey cimport SURVEY_EVALUATIONS, choose_rule, survey
 from hestonbatch._kernels.greeks.assembly cimport (
     BLACK_VEGA, GREEK_COUNT, IMPLIED_VOL, Terms, assemble, blurred, greeks_of)
-from hestonbatch._kernels.greeks.integrals cimport greek_integrals
+from hestonbatch._kernels.greeks.integrals cimport greek_integrals, settles_at_once
 from hestonbatch._kernels.greeks.integrands cimport greek_tolerance
-from hestonbatch._kernels.maths.simd cimport LANES, load, splat, stage, store
+from hestonbatch._kernels.maths.simd cimport LANES, stage
+from hestonbatch._kernels.methods.cache cimport expect
 from hestonbatch._kernels.methods.dispatch cimport estimate
 from hestonbatch._kernels.methods.fitted cimport Quadrature
 from hestonbatch._kernels.methods.halving cimport Integrals
@@ -23,63 +25,15 @@ from hestonbatch._kernels.methods.table cimport LEAST_TABLE_TOLERANCE
 from hestonbatch._kernels.methods.tail cimport tail
 from hestonbatch._kernels.model.riccati cimport Nodes
 
-cdef struct Column:
-    const char* data
-    Py_ssize_t stride  # in bytes
-
-cdef struct Book:
-    Py_ssize_t rows
-    Column inputs[INPUT_COUNT]
-    Column is_call
-    Column spread  # its data is NULL if there is none
-    const uint8_t* skip  # rows to leave untouched
-    bint on_forward
-    bint has_discount
-
-cdef struct Results:
-    double* price
-    double* model_price  # only beside a spread
-    double* error
-    int8_t* status  # 0 is ok, and 1 inaccurate
-    int8_t* method
-    int8_t* branch
-    int32_t* evaluations
-    double* control_variate_vol
-    double* frequency
-    double* scaling
-    int32_t* missed_greeks  # a bit for each; NULL if no greeks are wanted
-    int greek_count  # the first so many are written
-    double* greeks[GREEK_COUNT]
-
-
-cdef inline int gather(const Book* book, Py_ssize_t* position, Py_ssize_t* places, Block* block) noexcept nogil:
-    # Copy the next rows that are wanted, and repeat the last of them to fill its vector. Returns how many.
-    # Adding 0 turns −0 into 0.
-    cdef int count = 0, column, j
-    cdef Column source
-    while count < BLOCK and position[0] < book.rows:
-        places[count] = position[0]
-        count += not book.skip[position[0]]
-        position[0] += 1
-    block.vectors = (count + LANES - 1) // LANES
-    for j in range(count, block.vectors * LANES):
-        places[j] = places[count - 1]
-    for column in range(INPUT_COUNT):
-        source = book.inputs[column]
-        if source.stride == 0:
-            for j in range(block.vectors):
-                store(block.inputs[column] + j * LANES, splat((<const double*>source.data)[0] + 0.0))
-        elif source.stride == sizeof(double) and count == BLOCK and places[BLOCK - 1] - places[0] == BLOCK - 1:
-            for j in range(block.vectors):
-                store(block.inputs[column] + j * LANES, load(<const double*>source.data + places[j * LANES]) + 0.0)
-        else:
-            for j in range(block.vectors * LANES):
-                block.inputs[column][j] = (<const double*>(source.data + places[j] * source.stride))[0] + 0.0
-    for j in range(block.vectors * LANES):
-        block.sign[j] = 2 * (book.is_call.data[places[j] * book.is_call.stride] != 0) - 1
-        block.time_value[j] = block.error[j] = block.finest_value[j] = block.finest_error[j] = 0
-        block.evaluations[j] = 0
-    return count
+cdef struct Work:  # a block of rows, and all the room that pricing them takes
+    Places places
+    Block block
+    Spreads spreads
+    Nodes nodes
+    Nodes spare  # so that the greeks can use what the price has left in `nodes`
+    Quadrature sums
+    Integrals integrals[BLOCK]
+    bint is_surveyed
 
 
 cdef inline stage by_default(
@@ -173,74 +127,130 @@ cdef inline void write_greeks(
         results.greeks[greek][place] = greeks[greek]
 
 
-cdef inline void price_book(const Book* book, const Options* options, Results* results) noexcept nogil:
-    cdef Block block
-    cdef Spreads spreads
-    cdef Nodes nodes, spare  # the greeks use what the price has left in the first
-    cdef Quadrature sums
+cdef inline void ensure_survey(Work* work, const Options* options) noexcept nogil:
+    # Rows that their tables settle need none. It works lane by lane, so no row can tell which neighbour asked for it.
+    if not work.is_surveyed:
+        survey(&work.block, options, &work.spare)
+        choose_rule(&work.block, options)
+        work.is_surveyed = True
+
+
+cdef inline stage write_table_results(
+    const Block* block, const Places* places, const Options* options, Results* results
+) noexcept nogil:
+    # Write every row as if its table had settled it. The few others are written again.
+    cdef double errors[BLOCK]
+    cdef int8_t statuses[BLOCK]
+    cdef int8_t methods[BLOCK]
+    cdef int8_t branches[BLOCK]
+    cdef int j
+    for j in range(BLOCK):
+        errors[j] = block.error[j] * max(block.asset[j], block.cash[j])
+        statuses[j] = not block.error[j] <= options.tolerance
+        methods[j] = CONTOUR
+        branches[j] = block.taylor[j]
+    scatter[double](errors, places, results.error)
+    scatter[int8_t](statuses, places, results.status)
+    scatter[int8_t](methods, places, results.method)
+    scatter[int8_t](branches, places, results.branch)
+    scatter[int32_t](block.evaluations, places, results.evaluations)
+
+
+cdef inline int integrate_greeks(Work* work, int j, Row* row, bint table_first, const Options* options) noexcept nogil:
+    # Returns the bits of the greeks that missed their tolerance.
+    cdef Integrals* integrals = &work.integrals[j]
+    if settles_at_once(row, options, table_first, &work.nodes, &work.sums, integrals):
+        return 0
+    ensure_survey(work, options)
+    get_survey(&work.block, j, row)
+    return greeks_of(greek_integrals(row, options, table_first, &work.nodes, &work.sums, integrals))
+
+
+cdef inline void price_row(Work* work, int j, const Options* options, Results* results) noexcept nogil:
+    # Set a row's time value and the greeks' integrals, and write all its results but the price and the greeks.
+    cdef Block* block = &work.block
+    cdef Py_ssize_t place = work.places.of_row[j]
+    cdef Options budget = options[0]
     cdef Row row
     cdef Estimate result, shown
-    cdef Options budget = options[0]
-    cdef Integrals integrals[BLOCK]
-    cdef Py_ssize_t places[BLOCK]
-    cdef Py_ssize_t position = 0, place
-    cdef int count, j, planning = SURVEY_EVALUATIONS if options.method != CONTOUR else 0
-    cdef bint is_met, on_tables = (
+    get_row(block, j, &row)
+    budget.tolerance = max(options.tolerance - block.rounding[j], 0.5 * options.tolerance)
+    if block.evaluations[j]:
+        result = Estimate(block.time_value[j], block.error[j], CONTOUR, block.evaluations[j], NAN, NAN, NAN)
+        row.model.taylor = block.taylor[j]
+        work.sums.count = 0
+    else:
+        estimate(&row, &budget, &work.nodes, &work.sums, &result)
+        block.time_value[j] = result.value
+        block.error[j] = result.error + block.rounding[j]
+    block.finest_value[j] = block.time_value[j]
+    block.finest_error[j] = block.error[j]
+
+    shown = result
+    cdef bint is_met = not options.relative_tolerance or meets_relative(
+        block, j, &row, options.relative_tolerance, results.missed_greeks != NULL, &work.spare, &shown)
+    results.error[place] = block.error[j] * max(block.asset[j], block.cash[j])
+    results.status[place] = not (is_met and block.error[j] <= options.tolerance)
+    results.method[place] = shown.method
+    results.branch[place] = -1 if shown.method == CLOSED_FORM else row.model.taylor
+    results.evaluations[place] = shown.evaluations
+    if options.method != CONTOUR:
+        results.evaluations[place] += SURVEY_EVALUATIONS if shown.evaluations else 0
+        results.control_variate_vol[place] = (
+            sqrt(shown.control_variance / block.inputs[<int>MATURITY][j]) if shown.control_variance >= 0 else NAN)
+        results.frequency[place] = shown.frequency
+        results.scaling[place] = shown.scaling
+    if not results.missed_greeks:
+        return
+
+    if options.method != options.default_method:
+        by_default(&row, &budget, &work.nodes, &work.sums, &result)
+        results.evaluations[place] += result.evaluations
+    block.default_time_value[j] = result.value
+    block.default_error[j] = result.error + block.rounding[j]
+    results.missed_greeks[place] = integrate_greeks(work, j, &row, result.method == CONTOUR, options)
+    results.evaluations[place] += work.integrals[j].evaluations
+
+
+cdef inline void price_block(const Book* book, Work* work, const Options* options, Results* results) noexcept nogil:
+    cdef Block* block = &work.block
+    cdef int count = work.places.count, j
+    cdef Wanted greek_tables
+    cdef bint on_tables = (
         options.method == CONTOUR and options.cache != NULL and options.tolerance >= LEAST_TABLE_TOLERANCE)
-    cdef bint is_plain = not (results.missed_greeks or options.relative_tolerance)
-    memset(&block, 0, sizeof(Block))  # get_row also reads what only a survey sets
-    while position < book.rows:
-        count = gather(book, &position, places, &block)
-        normalise(&block)
-        if planning or results.missed_greeks:
-            survey(&block, options, &nodes)
-            choose_rule(&block, options)
-        if on_tables:
-            read_tables(&block, count, options, &nodes)
+    cdef bint needs_more = results.missed_greeks != NULL or options.relative_tolerance != 0
+    cdef bint on_greek_tables = on_tables and results.missed_greeks != NULL
+    normalise(block)
+    work.is_surveyed = False
+    if options.method != CONTOUR:
+        ensure_survey(work, options)
+    if on_greek_tables:
+        ask_for_tables(block, count, options, True, &greek_tables)
+    if on_tables:
+        read_tables(block, count, options, &work.nodes)
+        write_table_results(block, &work.places, options, results)
+    for j in range(count):
+        if on_greek_tables and greek_tables.hashes[j + 1]:
+            expect(options.cache, greek_tables.hashes[j + 1])
+        if needs_more or not block.evaluations[j]:
+            price_row(work, j, options, results)
+
+    settle(block)
+    if book.spread.data:
+        add_spreads(book, block, count, work.places.of_row, options, &work.nodes, &work.spreads, results)
+    scatter[double](block.price, &work.places, results.price)
+    if results.missed_greeks:
+        imply(block)
+        find_black_vegas(block)
         for j in range(count):
-            place = places[j]
-            if block.evaluations[j] and is_plain:
-                results.error[place] = block.error[j] * max(block.asset[j], block.cash[j])
-                results.status[place] = not block.error[j] <= options.tolerance
-                results.method[place], results.branch[place] = CONTOUR, block.taylor[j]
-                results.evaluations[place] = block.evaluations[j]
-                results.control_variate_vol[place] = results.frequency[place] = results.scaling[place] = NAN
-                continue
-            get_row(&block, j, &row)
-            budget.tolerance = max(options.tolerance - block.rounding[j], 0.5 * options.tolerance)
-            if block.evaluations[j]:
-                result = Estimate(block.time_value[j], block.error[j], CONTOUR, block.evaluations[j], NAN, NAN, NAN)
-                row.model.taylor, sums.count = block.taylor[j], 0
-            else:
-                estimate(&row, &budget, &nodes, &sums, &result)
-                block.time_value[j], block.error[j] = result.value, result.error + block.rounding[j]
-            block.finest_value[j], block.finest_error[j] = block.time_value[j], block.error[j]
-            shown = result
-            is_met = not options.relative_tolerance or meets_relative(
-                &block, j, &row, options.relative_tolerance, results.missed_greeks != NULL, &spare, &shown)
-            results.error[place] = block.error[j] * max(block.asset[j], block.cash[j])
-            results.status[place] = not (is_met and block.error[j] <= options.tolerance)
-            results.method[place] = shown.method
-            results.branch[place] = -1 if shown.method == CLOSED_FORM else row.model.taylor
-            results.evaluations[place] = shown.evaluations + (planning if shown.evaluations else 0)
-            results.control_variate_vol[place] = (
-                sqrt(shown.control_variance / block.inputs[<int>MATURITY][j]) if shown.control_variance >= 0 else NAN)
-            results.frequency[place], results.scaling[place] = shown.frequency, shown.scaling
-            if results.missed_greeks:
-                if options.method != options.default_method:
-                    by_default(&row, &budget, &nodes, &sums, &result)
-                    results.evaluations[place] += result.evaluations
-                block.default_time_value[j], block.default_error[j] = result.value, result.error + block.rounding[j]
-                results.missed_greeks[place] = greeks_of(
-                    greek_integrals(&row, options, result.method == CONTOUR, &nodes, &sums, &integrals[j]))
-                results.evaluations[place] += integrals[j].evaluations
-        settle(&block)
-        if book.spread.data:
-            add_spreads(book, &block, count, places, options, &nodes, &spreads, results)
-        for j in range(count):
-            results.price[places[j]] = block.price[j]
-        if results.missed_greeks:
-            imply(&block)
-            find_black_vegas(&block)
-            for j in range(count):
-                write_greeks(book, &block, j, &spreads, options, &nodes, &integrals[j], results, places[j])
+            write_greeks(
+                book, block, j, &work.spreads, options, &work.nodes, &work.integrals[j], results, work.places.of_row[j])
+
+
+cdef inline void price_book(const Book* book, const Options* options, Results* results) noexcept nogil:
+    cdef Work work
+    memset(&work.block, 0, sizeof(Block))  # get_row also reads what only a survey sets
+    work.places.next = 0
+    while work.places.next < book.rows:
+        gather(book, &work.places, &work.block)
+        price_block(book, &work, options, results)

@@ -6,8 +6,9 @@ from libc.stdint cimport int8_t, int32_t, uint8_t
 from libc.string cimport memcpy
 
 from hestonbatch._kernels.book.block cimport INPUT_COUNT
+from hestonbatch._kernels.book.columns cimport Book, Results
 from hestonbatch._kernels.book.functions cimport book_characteristic, book_probabilities
-from hestonbatch._kernels.book.loop cimport Book, Results, price_book
+from hestonbatch._kernels.book.loop cimport price_book
 from hestonbatch._kernels.fit.descent cimport Point, Space, open_space
 from hestonbatch._kernels.fit.starts cimport fit_surface
 from hestonbatch._kernels.fit.surface cimport COLUMNS, PARAMETERS, Surface, open_surface
@@ -15,7 +16,7 @@ from hestonbatch._kernels.greeks.assembly cimport GREEK_COUNT
 from hestonbatch._kernels.maths.elementary cimport cexpm1, clog, clog1p, damped_cosine, right_root, vexp, vlog
 from hestonbatch._kernels.maths.simd cimport LANES, MAX_NODES, csplat, cvec, lane, load, select, splat, store, vec
 from hestonbatch._kernels.methods.cache cimport MIN_CACHE_BYTES, Cache, open_cache
-from hestonbatch._kernels.methods.interface cimport MAX_LAGUERRE_RULES, Choices, Options, Rule
+from hestonbatch._kernels.methods.interface cimport CONTOUR, MAX_LAGUERRE_RULES, Choices, Options, Rule
 from hestonbatch._kernels.model.black cimport implied_deviation, normal_cdf
 from hestonbatch._kernels.model.riccati cimport Nodes
 
@@ -118,9 +119,11 @@ def price(inputs, settings, outputs, tables, const double[:] vol_spread=None):
     results.method = start_of[int8_t](outputs.method, rows)
     results.branch = start_of[int8_t](outputs.branch, rows)
     results.evaluations = start_of[int32_t](outputs.evaluations, rows)
-    results.control_variate_vol = start_of[double](outputs.control_variate_vol, rows)
-    results.frequency = start_of[double](outputs.frequency, rows)
-    results.scaling = start_of[double](outputs.scaling, rows)
+    if options.method != CONTOUR:
+        control_variate_vol, frequency, scaling = outputs.rule_diagnostics
+        results.control_variate_vol = start_of[double](control_variate_vol, rows)
+        results.frequency = start_of[double](frequency, rows)
+        results.scaling = start_of[double](scaling, rows)
     results.missed_greeks = NULL
     if outputs.greeks:
         results.missed_greeks = start_of[int32_t](outputs.missed_greeks, rows)

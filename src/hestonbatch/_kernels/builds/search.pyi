@@ -8,6 +8,11 @@ def count_up_to(
 ) -> None:
     """Owner o has `points[starts[o]:starts[o + 1]]`. Find the index of the first that is beyond each row's value."""
 
+def read_rates(
+    starts: Floats, levels: Floats, slopes: Floats, segments: NDArray[np.intp], times: Floats, result: Floats
+) -> None:
+    """Give each row level + slope × (1 − start/time) of its segment. A first segment's slope must be 0."""
+
 def number_texts(
     offsets: NDArray[np.int32], data: NDArray[np.uint8], codes: NDArray[np.intp], firsts: NDArray[np.int32]
 ) -> int:

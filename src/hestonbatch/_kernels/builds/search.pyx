@@ -1,5 +1,6 @@
-# Searches that are the same on every processor: in sorted lists, and among a column's short texts.
+# The passes of a join, which are the same on every processor: through sorted lists, curves and short texts.
 
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, uint8_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
@@ -8,21 +9,48 @@ cdef extern from "Python.h":
     const bint PY_LITTLE_ENDIAN
 
 
+cdef enum:
+    SHORT_LIST = 8  # comparing so many points at once is quicker than halving, whose steps wait for each other
+
+
 def count_up_to(
     const Py_ssize_t[::1] starts, const double[::1] points, const Py_ssize_t[::1] owners, const double[::1] values,
     Py_ssize_t[::1] result,
 ):
-    cdef Py_ssize_t row, at, size, half
+    cdef Py_ssize_t row, at, size, half, passed, i
+    cdef double value
     if not owners.shape[0] == values.shape[0] == result.shape[0]:
         raise ValueError("the buffers differ in length")
     with nogil:
         for row in range(owners.shape[0]):
-            at, size = starts[owners[row]], starts[owners[row] + 1] - starts[owners[row]]
-            while size > 1:  # a product, since a branch would be mispredicted half of the time
+            at = starts[owners[row]]
+            size = starts[owners[row] + 1] - at
+            value = values[row]
+            while size > SHORT_LIST:  # a product, since a branch would be mispredicted half of the time
                 half = size // 2
-                at += half * (points[at + half - 1] <= values[row])
+                at += half * (points[at + half - 1] <= value)
                 size -= half
-            result[row] = at + (size == 1 and points[at] <= values[row])
+            passed = 0
+            for i in range(at, at + size):
+                passed += points[i] <= value
+            result[row] = at + passed
+
+
+def read_rates(
+    const double[::1] starts, const double[::1] levels, const double[::1] slopes, const Py_ssize_t[::1] segments,
+    const double[::1] times, double[::1] result,
+):
+    cdef Py_ssize_t row, segment
+    cdef double distance
+    if not segments.shape[0] == times.shape[0] == result.shape[0]:
+        raise ValueError("the buffers differ in length")
+    with nogil:
+        for row in range(segments.shape[0]):
+            segment = segments[row]
+            distance = 1 - starts[segment] / times[row]
+            if not abs(distance) < INFINITY:  # only at or before the first pillar, where it has no effect
+                distance = 0
+            result[row] = levels[segment] + slopes[segment] * distance
 
 
 # `number_texts` does what Arrow's dictionary_encode does, for texts that fit in two machine words: those are compared

@@ -77,10 +77,10 @@ cdef inline void without_time_value(const Row* row, Integrals* result) noexcept 
         result.value[<int>ASSET_LEG] = row.damping * row.damping
 
 
-cdef inline int greek_integrals(
+cdef inline bint settles_at_once(
     Row* row, const Options* options, bint table_first, Nodes* nodes, Quadrature* sums, Integrals* result
 ) noexcept nogil:
-    # Returns the bits of the integrals that missed their tolerance.
+    # Prepare the row for its integrals, and try the ways that need no survey of it.
     cdef double tolerance = greek_tolerance(options)
     cdef bint has_variance = row.model.w > 0
     result.evaluations = 0
@@ -88,7 +88,7 @@ cdef inline int greek_integrals(
     # can move the asset; without variance at the money, the caller has the limits.
     if row.damping < 1e-15 or (not has_variance and (row.model.s == 0 or row.mu == 0)):
         without_time_value(row, result)
-        return 0
+        return True
 
     # The price's nodes serve unless they come from the expansion, which leaves nothing to differentiate, or are too
     # rough: a derivative in ln F magnifies their rounding by 1/√w.
@@ -97,8 +97,15 @@ cdef inline int greek_integrals(
         sums.count = 0
     row.model.taylor, row.model.mend = False, mend
     set_weights(row, tolerance, result)
-    if table_first and integrals_from_table(row, options, nodes, result) and not misses(result, tolerance):
-        return 0
+    return table_first and integrals_from_table(row, options, nodes, result) and not misses(result, tolerance)
+
+
+cdef inline int greek_integrals(
+    Row* row, const Options* options, bint table_first, Nodes* nodes, Quadrature* sums, Integrals* result
+) noexcept nogil:
+    # For a row that `settles_at_once` has left. Returns the bits of the integrals that missed their tolerance.
+    cdef double tolerance = greek_tolerance(options)
+    cdef bint has_variance = row.model.w > 0
     if has_variance and within_reach(row):
         along_line(row, options, nodes, sums, result)
         if not misses(result, tolerance):

@@ -9,7 +9,7 @@ from hestonbatch._kernels.greeks.integrands cimport ASSET_LEG, pole_free_terms
 from hestonbatch._kernels.maths.elementary cimport decayed, polar
 from hestonbatch._kernels.maths.simd cimport (
     LANES, MAX_VECTORS, cvec, lane, reciprocal, size, splat, stage, times_i, total, vec)
-from hestonbatch._kernels.methods.cache cimport Key, find, keep
+from hestonbatch._kernels.methods.cache cimport Key, Lookahead, fetch_ahead, find, keep
 from hestonbatch._kernels.methods.halving cimport MAX_INTEGRALS, Integrals
 from hestonbatch._kernels.methods.interface cimport Options, Row
 from hestonbatch._kernels.methods.strip cimport (
@@ -26,6 +26,9 @@ cdef extern from *:
     const double GREEK_TAIL "1e-4"
     # ∫|iz/p|/π along Lewis's line, out to 1e17. A coarse sum overrates its narrow peak at 0.
     const double LARGEST_ASSET_EDGE "13.0"
+
+cdef enum:
+    LINES_A_STEP = 5  # of the coming table, in each of a sum's three loops. A vector of nodes fills ten.
 
 cdef struct GreekNode:
     cvec log_weight  # ln W
@@ -138,7 +141,10 @@ cdef inline stage add_greek_table(
     kept[0] = <const GreekTable*>keep(options.cache, &table, <char*>&table.nodes[table.vectors] - <char*>&table)
 
 
-cdef inline stage sum_greek_table(GreekTable* table, const Row* row, Integrals* result) noexcept nogil:
+cdef inline stage sum_greek_table(
+    GreekTable* table, const Row* row, Lookahead coming, Integrals* result
+) noexcept nogil:
+    # Short loops let the processor overlap the long chains of independent vectors.
     cdef Walk walk = table.walk
     cdef cvec points[MAX_TABLE_VECTORS]
     cdef cvec weights[MAX_TABLE_VECTORS]
@@ -148,13 +154,18 @@ cdef inline stage sum_greek_table(GreekTable* table, const Row* row, Integrals* 
     cdef double decay = walk.up * row.mu, turn = walk.across * row.mu
     cdef int i, j
     for i in range(table.vectors):
+        fetch_ahead(&coming, LINES_A_STEP)
         advance(&walk, &sinh, &cosh)
         points[i] = cvec(walk.across * sinh, walk.up * cosh - 0.5)
-        weights[i] = polar(
-            decayed(table.nodes[i].log_weight.re - decay * cosh), table.nodes[i].log_weight.im + turn * sinh)
+        weights[i].re = decayed(table.nodes[i].log_weight.re - decay * cosh)
+        weights[i].im = table.nodes[i].log_weight.im + turn * sinh
+    for i in range(table.vectors):
+        fetch_ahead(&coming, LINES_A_STEP)
+        weights[i] = polar(weights[i].re, weights[i].im)
     for j in range(MAX_INTEGRALS):
         sums[j] = splat(0)
     for i in range(table.vectors):
+        fetch_ahead(&coming, LINES_A_STEP)
         all_terms(points[i], &table.nodes[i].slopes, weights[i], terms)
         for j in range(MAX_INTEGRALS):
             sums[j] = sums[j] + terms[j].re
@@ -176,5 +187,5 @@ cdef inline bint integrals_from_table(
     if table == NULL:
         add_greek_table(&key, row, options, result.weight, nodes, &table)
     if table.vectors:
-        sum_greek_table(<GreekTable*>table, row, result)
+        sum_greek_table(<GreekTable*>table, row, options.cache.coming, result)
     return table.vectors > 0

@@ -6,6 +6,9 @@ from libc.math cimport INFINITY, M_PI, exp, sqrt, tan, tanh
 from hestonbatch._kernels.methods.interface cimport Row
 from hestonbatch._kernels.model.characteristic cimport Model
 
+cdef extern from *:
+    const double REMOTE "3.2"  # see `is_remote`
+
 
 cdef inline double simple_bound(const Row* row) noexcept nogil:
     # No option is worth more than min(F, K), nor has more time value than the one at the money, for which
@@ -31,7 +34,7 @@ cdef inline double log_moment(const Model* model, double n, bint upper) noexcept
 
 cdef inline bint is_remote(const Row* row, double exponent) noexcept nogil:
     # Nearer the money, even a Gaussian's tail would be heavier than e^-exponent.
-    return row.mu * row.mu > 3.2 * exponent * row.model.w
+    return row.mu * row.mu > REMOTE * exponent * row.model.w
 
 
 cdef inline double moment_bound(const Row* row, double exponent) noexcept nogil:

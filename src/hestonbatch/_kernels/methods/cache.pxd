@@ -16,7 +16,6 @@ cdef enum:
     WAYS = 4  # slots in a bucket
     KEY_WORDS = 7
     MIN_CACHE_BYTES = 1 << 17
-    PREFETCHED_LINES = 14  # a usual table
 
 cdef struct Key:  # compared by its bits; every record starts with one
     double k
@@ -31,7 +30,7 @@ cdef struct Slot:
     uint32_t check  # some bits of the hash; 0 where empty
     uint32_t line  # where the record starts
     uint32_t epoch  # of its page then
-    uint32_t unused  # so that a bucket fills a line
+    uint32_t lines  # its length
 
 cdef struct Usage:  # zeros are an empty cache
     uint64_t random
@@ -40,12 +39,17 @@ cdef struct Usage:  # zeros are an empty cache
     uint32_t opened  # the last page to have been used at all
     uint32_t epochs[MAX_PAGES]  # how often each page has been emptied
 
+cdef struct Lookahead:  # the lines of a record that will soon be read, and have not been asked for yet
+    const uint8_t* next
+    const uint8_t* last
+
 cdef struct Cache:
     Usage* usage
     Slot* slots
     uint64_t bucket_mask
     uint8_t* records
     uint32_t pages
+    Lookahead coming
 
 
 cdef inline void open_cache(Cache* cache, uint8_t* memory, size_t size) noexcept nogil:
@@ -56,6 +60,7 @@ cdef inline void open_cache(Cache* cache, uint8_t* memory, size_t size) noexcept
     cache.usage, cache.slots, cache.bucket_mask = <Usage*>memory, <Slot*>(memory + skipped), buckets - 1
     cache.records = memory + skipped + buckets * LINE
     cache.pages = min((size - skipped - buckets * LINE) // (PAGE_LINES * LINE), <size_t>MAX_PAGES)
+    cache.coming = Lookahead(cache.records, cache.records)
 
 
 cdef inline uint64_t word(const void* key, int index) noexcept nogil:
@@ -104,11 +109,19 @@ cdef inline void prefetch_slots(const Cache* cache, uint64_t hash) noexcept nogi
     prefetch(bucket_of(cache, hash))
 
 
-cdef inline void prefetch_record(const Cache* cache, uint64_t hash) noexcept nogil:
-    cdef const uint8_t* record = cache.records + <size_t>likely_slot(cache, hash).line * LINE
-    cdef int i
-    for i in range(PREFETCHED_LINES):
-        prefetch(record + i * LINE)
+cdef inline void expect(Cache* cache, uint64_t hash) noexcept nogil:
+    # A book in no order finds its records far from the processor. Asking for all of one at once would stall, since only
+    # so many lines can be under way. So each step of the sum before it asks for a few, by `fetch_ahead`.
+    cdef const Slot* slot = likely_slot(cache, hash)
+    cache.coming.next = cache.records + <size_t>slot.line * LINE
+    cache.coming.last = cache.coming.next + <size_t>(slot.lines - (slot.lines > 0)) * LINE
+
+
+cdef inline void fetch_ahead(Lookahead* coming, int lines) noexcept nogil:
+    # Once the record has run out, this asks for its last line again, which is quicker than a branch.
+    for _ in range(lines):
+        prefetch(coming.next)
+        coming.next += LINE * (coming.next < coming.last)
 
 
 cdef inline bint is_same(const Key* key, const void* other) noexcept nogil:
@@ -159,6 +172,6 @@ cdef inline const void* keep(Cache* cache, const void* record, size_t size) noex
     if way < 0:
         way = below(usage, WAYS)
     cdef uint32_t line = usage.page * PAGE_LINES + usage.used
-    bucket[way] = Slot(check_of(hash), line, usage.epochs[usage.page], 0)
+    bucket[way] = Slot(check_of(hash), line, usage.epochs[usage.page], lines)
     usage.used += lines
     return memcpy(cache.records + <size_t>line * LINE, record, size)

@@ -13,7 +13,7 @@ from libc.math cimport INFINITY, M_LN2, M_PI, asin, exp, ilogb, log, sin, sqrt
 from hestonbatch._kernels.maths.elementary cimport clog, damped_cosine, vexp
 from hestonbatch._kernels.maths.simd cimport (
     LANES, MAX_VECTORS, cvec, lane, reciprocal, size, splat, stage, total, vec)
-from hestonbatch._kernels.methods.cache cimport Key, find, keep
+from hestonbatch._kernels.methods.cache cimport Key, Lookahead, fetch_ahead, find, keep
 from hestonbatch._kernels.methods.interface cimport Estimate, Options, Row
 from hestonbatch._kernels.methods.strip cimport Strip, Walk, advance, begin_walk, find_strip, walk_on
 from hestonbatch._kernels.model.characteristic cimport Model, choose_form
@@ -30,6 +30,8 @@ cdef extern from *:
 cdef enum:
     MORE_NODES = 8  # evaluated at a time beyond the forecast end
     LAST_VECTORS = 3  # that a row may do without
+    HEAD_LINES = 3  # of the coming table are asked for before a sum,
+    LINES_A_STEP = 3  # and these with each vector
 
 cdef struct Table:
     Key key
@@ -157,21 +159,25 @@ cdef inline int vectors_for(const Table* table, double mu) noexcept nogil:
     return count
 
 
-cdef inline double table_value(Table* table, int vectors, double mu, double damping) noexcept nogil:
+cdef inline double table_value(Table* table, int vectors, double mu, double damping, Lookahead coming) noexcept nogil:
     cdef Walk walk = table.walk
     cdef double decay = walk.up * mu * (1 / M_LN2), turn = walk.across * mu * (1 / M_PI)
     cdef vec sums = splat(0), sinh, cosh
     cdef int i
+    fetch_ahead(&coming, HEAD_LINES)
     for i in range(vectors):
+        fetch_ahead(&coming, LINES_A_STEP)
         advance(&walk, &sinh, &cosh)
         sums = sums + damped_cosine(table.terms[i].re - decay * cosh, table.terms[i].im + turn * sinh)
     return damping * (table.pole * damping - total(sums))
 
 
-cdef inline stage read_table(const Table* table, double mu, double damping, Estimate* result) noexcept nogil:
+cdef inline stage read_table(
+    const Table* table, double mu, double damping, const Options* options, Estimate* result
+) noexcept nogil:
     # Compiled once, so that every caller gets the same bits.
     cdef int vectors = vectors_for(table, mu)
-    result.value = table_value(<Table*>table, vectors, mu, damping)
+    result.value = table_value(<Table*>table, vectors, mu, damping, options.cache.coming)
     result.error = damping * table.bound + table.expansion_error
     result.evaluations += vectors * LANES
 
@@ -181,6 +187,6 @@ cdef inline bint from_table(Row* row, const Options* options, Nodes* nodes, Esti
     cdef const Table* table = table_for(row, options, nodes)
     if table == NULL or not row.damping * table.bound + table.expansion_error <= options.tolerance:
         return False
-    read_table(table, row.mu, row.damping, result)
+    read_table(table, row.mu, row.damping, options, result)
     row.model.taylor = table.taylor
     return True
