@@ -320,3 +320,12 @@ def test_a_part_that_is_only_copied_may_be_packed_by_an_unknown_method(tmp_path)
     path.write_bytes(data)
     with pytest.raises(InputError, match="unknown method"):
         run(tmp_path, path)
+
+
+def test_an_xls_that_ends_within_its_index_of_sectors(tmp_path):
+    path = xls(tmp_path, HEADER, [*TERMS, 2])
+    data = bytearray(path.read_bytes())
+    data[68:72] = (len(data) // 512 - 1).to_bytes(4, "little")
+    path.write_bytes(data + b"\0")
+    with pytest.raises(InputError, match="cut short"):
+        run(tmp_path, path)

@@ -38,7 +38,10 @@ def find_stream(data: bytearray, names: Sequence[str]) -> Stream | None:
     for _ in range(file.count):
         if index_start > _LAST_SECTOR:
             break
-        *listed, index_start = _numbers(file.sector(index_start))
+        index = file.sector(index_start)
+        if len(index) < 1 << shift:  # only a stream's last sector can do without its end
+            raise DamagedWorkbookError("it is cut short")
+        *listed, index_start = _numbers(index)
         table_sectors += listed
     used = [sector for sector in table_sectors if sector <= _LAST_SECTOR][: file.count]
     table = _numbers(b"".join(map(file.sector, used)))
