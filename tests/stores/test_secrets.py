@@ -59,7 +59,8 @@ def test_the_parts_of_an_address(text, parts, shown):
 
 
 @pytest.mark.parametrize(
-    "secret", ["HID@DEN1/DEN2", "HID@DEN1//DEN2@DEN3/", "HID@?DEN", "HID@DEN1?a=DEN2", "HID?a=DEN"]
+    "secret",
+    ["HID@DEN1/DEN2", "HID@DEN1//DEN2@DEN3/", "HID@?DEN", "HID@DEN1?a=DEN2", "HID?a=DEN", "HID @DEN1?a=b DEN2"],
 )
 def test_no_piece_of_a_secret_with_an_at_sign_is_shown(monkeypatch, secret):
     address = f"s3://key:{secret}@books/a.csv"

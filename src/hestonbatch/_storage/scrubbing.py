@@ -32,7 +32,9 @@ def _secrets_of(address: AddressParts) -> list[str]:
 
 def scrubbed(text: str, address: AddressParts) -> str:
     """Return a text without the credentials of an address, or of any URL."""
-    text = text.replace(address.keys + address.may_be_secret, "")  # first, since a secret may look like a query
+    if address.keys or address.may_be_secret:  # these go first, since a piece of a secret may look like a query
+        longest_keys, _, _ = f"{address.keys}{address.path}?{address.query or ''}".rpartition("@")
+        text = text.replace(f"{longest_keys}@", "")
     text = _KEYS_OF_URL.sub("", _QUERY_OF_URL.sub("", text))
     for secret in _secrets_of(address):
         text = text.replace(secret, "…")
