@@ -192,3 +192,16 @@ def test_compare_takes_it_all():
 def test_a_file_that_may_be_misread_is_named(rows, words):
     with pytest.raises(InputError, match=words):
         hestonbatch.price(BOTH, market=[MARKET, frame(*rows)], valuation_date=TODAY, strict=True)
+
+
+@pytest.mark.parametrize("header", ["3M,1Y,3M,1Y", "3M,12M,6M,1Y", "3M,1Y,6M,rate_1Y"])
+def test_two_columns_for_one_tenor_may_not_differ(desk, header):
+    outcome = desk.run("--market rates.csv", rates=[header, "0.03,0.03,0.03,0.01"])
+    assert outcome.output is None
+    assert "is 0.01, but an earlier column for that tenor is 0.03" in outcome.said
+
+
+@pytest.mark.parametrize("cells", ["0.02,0.02,0.02", "0.02,0.02,", "0.02,,0.02"])
+def test_two_columns_for_one_tenor_may_agree_or_be_blank(desk, cells):
+    outcome = desk.run("--market rates.csv", rates=["1M,12M,1Y", cells])
+    assert outcome.output["value"] == pytest.approx([worth(rate=0.02)])

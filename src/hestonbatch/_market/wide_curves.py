@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hestonbatch._core.arrays import Floats
 from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._core.faults import Faults
 from hestonbatch._core.text import is_placeholder, listing, quoted
@@ -30,6 +31,8 @@ class Pillar(NamedTuple):
     input: str
     tenor: str
     """As the header writes it."""
+    position: int | None = None
+    """The column that holds it, since headers may repeat."""
 
     def years(self, year_basis: int) -> float:
         return min(number_text.readings(self.tenor, Kind.TENOR, days_per_year=year_basis).values())
@@ -43,7 +46,7 @@ def pillar_columns(table: SmallTable, inputs: Mapping[str, BoundColumn]) -> dict
     for position, header in enumerate(table.headers.names):
         pillar = pillar_of(header)
         if pillar and not table.headers.candidates(pillar.input):
-            columns[pillar] = table.at(position, INPUTS[pillar.input])
+            columns[pillar._replace(position=position)] = table.at(position, INPUTS[pillar.input])
     return columns if len(columns) > 1 else {}
 
 
@@ -78,13 +81,29 @@ def melt(
         cells = numbers[pillar].take(rows.file_row)
         _check_gaps(rows, column, cells.faults)
         start = size * (1 + tenors.index(pillar.years(year_basis)))
-        curves[pillar.input].values[start : start + size] = cells.values
-        is_kept[start : start + size] |= ~np.isnan(cells.values)
+        block = slice(start, start + size)
+        values = curves[pillar.input].values[block]
+        _refuse_a_second_value(rows, column, values, cells.values)
+        is_given = ~np.isnan(cells.values)
+        values[is_given] = cells.values[is_given]
+        is_kept[block] |= is_given
 
     inputs = " and ".join(sorted({pillar.input for pillar in columns}))
     rows.table.notes.choices.append(f"the columns {listing(x.tenor for x in columns)} are pillars of {inputs}")
     tenor_of_row = Numbers(np.repeat([np.nan, *tenors], size), Faults(len(long)))
     return replace(long, numbers=long.numbers | curves, tenors=tenor_of_row).take(np.flatnonzero(is_kept))
+
+
+def _refuse_a_second_value(rows: MarketRows, column: BoundColumn, earlier: Floats, values: Floats) -> None:
+    """Two columns for one tenor, such as 12M and 1Y, must agree wherever both have a value."""
+    differs = ~np.isnan(earlier) & ~np.isnan(values) & (earlier != values)
+    if differs.any():
+        row = int(differs.argmax())
+        raise InputError(
+            f"{rows.table.name}: in data row {rows.row_number(row)}, {column.header!r} is {values[row]:.15g}, but an "
+            f"earlier column for that tenor is {earlier[row]:.15g}; keep one column for each tenor, and give each "
+            "curve a row of its own"
+        )
 
 
 def _check_gaps(rows: MarketRows, column: BoundColumn, faults: Faults) -> None:
