@@ -186,3 +186,11 @@ def test_ex_dates_that_the_time_zone_moves(desk):
 def test_a_split_among_the_dividends(desk):
     rows = [f"{COLUMNS},Event", "ACME,2027-02-15,1.5,", "ACME,2027-01-05,2,Stock split"]
     assert_settled(desk.paste(desk.run(FLAG, dividends=rows), "--dividends"), [ESCROWED])
+
+
+def test_a_split_far_down_the_file(desk):
+    others = [f"T{number},2027-02-15,1,Dividend {number}" for number in range(2100)]
+    rows = [f"{COLUMNS},Event", *others, "ACME,2027-02-15,1.5,", "ACME,2027-01-05,2,Stock split"]
+    outcome = desk.run(FLAG, dividends=rows)
+    assert "'Stock split'" in outcome.doubts[0]
+    assert_settled(desk.paste(outcome, "--dividends"), [ESCROWED])

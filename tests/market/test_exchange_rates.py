@@ -170,3 +170,8 @@ def test_a_books_own_rates_upside_down(desk):
     outcome = desk.run("--base-currency USD", book=book)
     assert "'Exchange Rate' makes one CAD worth 1.36986 USD" in outcome.doubts[0]
     assert_converted(desk.paste(outcome, "--derive"), held=["CAD", "JPY"])
+
+
+def test_units_that_first_exceed_one_far_down_the_file(desk):
+    rows = ["currency,units,fx_rate", *["EUR,1,1.08"] * 2100, f"JPY,100,{100 / 150}"]
+    assert_converted(convert(desk, rows, held=["EUR", "JPY"]), held=["EUR", "JPY"])

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from hestonbatch._core.arrays import Floats, Indices
 from hestonbatch._core.doubts import Doubt, DoubtKind
@@ -16,13 +17,14 @@ from hestonbatch._errors import InputError
 from hestonbatch._market.keys import KeyIndex
 from hestonbatch._market.midnights import moved_dates
 from hestonbatch._market.unread_columns import unread_dates, unread_names, unread_positions
+from hestonbatch._tables import arrow
 from hestonbatch._tables.headers import headers_of, normalise_header, words_of
 from hestonbatch._tables.readers import BoundColumn
-from hestonbatch._tables.similarity import texts_of
 from hestonbatch._tables.small_table import Names, SmallTable
 from hestonbatch._tables.sql import condition_excluding
 
 _NOT_CASH = re.compile(r"\bsplit|stock div", re.IGNORECASE)
+_MOST_EXCLUDED = 200  # texts in one piece of advice
 _EVERY_UNDERLYING = "(every underlying)"
 # A column with one of these words in its header describes a dividend, and does not say whose it is.
 _DESCRIBING_WORDS = frozenset(
@@ -100,8 +102,19 @@ def _check_other_columns(table: SmallTable) -> None:
         header = table.headers.names[position]
         if normalise_header(header) in headers_of(INPUTS, {}, ["currency"]):
             table.notes.warnings.append(f"{header!r} in {table.name} is ignored: an amount is in its spot's currency")
-        elif not_cash := list(filter(_NOT_CASH.search, texts_of(table.head(position)))):
+        elif not_cash := _mentions_of_stock(table, position):
             evidence = f"{header!r} in {table.name} has {not_cash[0]!r}, but every amount is taken for cash"
             only_cash = table.advice(where=condition_excluding(header, not_cash))
             correction = f"Keep only the rows of cash dividends, with {only_cash}"
             table.notes.doubts.append(Doubt(DoubtKind.DIVIDENDS, header, evidence, correction))
+
+
+def _mentions_of_stock(table: SmallTable, position: int) -> list[str]:
+    """Return the texts of a column that speak of a split or a stock dividend. One in any row would move a price."""
+    if not arrow.is_text(table.head(position).type):
+        return []
+    try:
+        _, texts = arrow.distinct_texts(table.column(position))
+    except pa.ArrowInvalid:  # bytes that are no text
+        return []
+    return list(filter(_NOT_CASH.search, texts))[:_MOST_EXCLUDED]

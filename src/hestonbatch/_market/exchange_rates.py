@@ -78,7 +78,7 @@ def _column_of_units(rows: MarketRows) -> int | None:
     table = rows.table
     for position, header in enumerate(table.headers.names):
         if not words_of(header).isdisjoint(_WORDS_FOR_UNITS):
-            counts = numbers_of(texts_of(table.head(position)))
+            counts = numbers_of(texts_of(table.column(position)))
             if max(counts, default=1) > 1:
                 return position
     return None
