@@ -175,3 +175,14 @@ def test_a_books_own_rates_upside_down(desk):
 def test_units_that_first_exceed_one_far_down_the_file(desk):
     rows = ["currency,units,fx_rate", *["EUR,1,1.08"] * 2100, f"JPY,100,{100 / 150}"]
     assert_converted(convert(desk, rows, held=["EUR", "JPY"]), held=["EUR", "JPY"])
+
+
+def test_an_infinite_rate_spoils_only_its_own_positions(desk):
+    outcome = convert(desk, ["currency,fx_rate", "EUR,1.08", "JPY,1e999"], held=["EUR", "JPY"])
+    assert outcome.output["status"] == ["ok", "invalid"]
+
+
+def test_an_infinite_rate_in_a_wide_table_counts_as_a_blank(desk):
+    rows = ["JPY,EUR,GBP,CHF,CAD", f"1e999,{1 / 1.08},0.79,0.87,1.37"]
+    assert_converted(convert(desk, rows, held=["EUR"]), held=["EUR"])
+    assert "'JPY', for which there is no fx_rate" in convert(desk, rows, held=["JPY"]).said

@@ -49,6 +49,7 @@ def typical_rates(currencies: Sequence[str], base: Currency) -> Floats:
 
 @np.errstate(all="ignore")  # a rate may be missing or negative
 def judge_rates(rates: Floats, typical: Floats) -> Implausible:
+    rates = np.where(np.isinf(rates), np.nan, rates)  # no unit explains these, and their rows are invalid
     excess = np.log(rates / typical)
     misfit_if_inverted = abs(np.log(rates * typical))
     misfit_if_for_many = abs(excess - np.maximum(np.rint(excess / _TENFOLD), 2) * _TENFOLD)

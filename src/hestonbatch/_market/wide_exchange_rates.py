@@ -102,7 +102,7 @@ def _quote_of(header: str) -> Quote | None:
 def rates_in_base(rows: MarketRows, numbers: Mapping[Quote, Numbers], base: Currency) -> dict[Currency, Floats]:
     """Return what one unit of each currency is worth in `base`, in each row of the file. Raises InputError."""
     table = rows.table
-    prices = {quote: np.where(column.values > 0, column.values, np.nan) for quote, column in numbers.items()}
+    prices = {quote: _usable(column.values) for quote, column in numbers.items()}
     if unpaired := {quote: values for quote, values in prices.items() if quote.price_in is None}:
         convention = _convention(rows, unpaired, base.major)
         table.notes.choices.append(f"each column of a currency holds {convention}")
@@ -112,6 +112,11 @@ def rates_in_base(rows: MarketRows, numbers: Mapping[Quote, Numbers], base: Curr
     if rates.keys() == {base.major}:
         raise InputError(f"{table.name} has no exchange rate of the base currency, {base}; add a column for it")
     return rates
+
+
+def _usable(prices: Floats) -> Floats:
+    """Return the prices with NaN for any that is not above 0, or is infinite."""
+    return np.where((prices > 0) & np.isfinite(prices), prices, np.nan)
 
 
 def _cross_rates(prices: Mapping[Quote, Floats], base: Currency, size: int) -> dict[Currency, Floats]:
