@@ -64,6 +64,13 @@ def test_without_a_zone_an_eastern_midnight_is_doubted(tmp_path, zone, writer):
     assert run(tmp_path, path, strict=True, accept="time-zone:expiry")[0].rows == 2
 
 
+@pytest.mark.parametrize("zone", ["UTC", "Etc/UTC", "+00:00"])
+def test_utc_under_any_name_settles_that_doubt(tmp_path, zone):
+    path = book(tmp_path, midnights(EXPIRIES, "Europe/Zurich"), "other")
+    _, output = run(tmp_path, path, time_zone=zone, strict=True)
+    assert output["maturity"] == pytest.approx([years - 1 / 365 for years in MATURITIES])
+
+
 @pytest.mark.parametrize("writer", ["spark", "arrow", "other"])
 @pytest.mark.parametrize("zone", [None, "America/New_York", "Asia/Tokyo"])
 def test_midnights_as_they_stand_are_dates(tmp_path, zone, writer):

@@ -13,6 +13,7 @@ from hestonbatch._core.faults import Faults
 from hestonbatch._core.notes import Notes
 from hestonbatch._tables.date_hints import StoredClock
 from hestonbatch._tables.dates import DateReader
+from hestonbatch._tables.zones import is_utc
 
 _HOUR = 3600
 # Hours of UTC at which it is midnight elsewhere. Those of the afternoon are usual times of day too.
@@ -66,7 +67,7 @@ class ClockSurvey:
             notes.warnings.append(f"{seen}; they are taken to be in UTC, and moved to {zone}")
             return replace(self._reader, is_in_utc=True)
 
-        if self._look_like_midnights() and not (zone and zone.upper() == "UTC"):
+        if self._look_like_midnights() and not (zone and is_utc(zone)):
             evidence = f"{seen}. They look like local midnights that were stored in UTC, on the day before"
             correction = "If so, give the zone in which they were written, as with --time-zone Europe/Zurich"
             notes.doubts.append(Doubt(DoubtKind.TIME_ZONE, header, evidence, correction))
