@@ -84,7 +84,7 @@ def choose_member(location: Location, archive: zipfile.ZipFile, endings: tuple[s
     files = [member for member in archive.infolist() if _is_visible_file(member)]
     # Beside a file that is named like a table, the others are taken for notes.
     tables = [member for member in files if _is_named_like_a_table(member, endings)] or files
-    named = [member for member in files if wanted in (member.filename, _base_name(member))]
+    named = [member for member in files if is_named(member.filename, wanted)]
     chosen = named or tables
     if len(chosen) != 1:
         held = ", ".join(repr(member.filename) for member in tables[:_MOST_LISTED_MEMBERS]) or "no file"
@@ -93,12 +93,17 @@ def choose_member(location: Location, archive: zipfile.ZipFile, endings: tuple[s
     return chosen[0].filename
 
 
-def _base_name(member: zipfile.ZipInfo) -> str:
-    return member.filename.rpartition("/")[2]
+def is_named(member: str, wanted: str | None) -> bool:
+    """Say whether a name is that of a file in an archive, with its folders or without them."""
+    return wanted in (member, _base_name(member))
+
+
+def _base_name(member: str) -> str:
+    return member.rpartition("/")[2]
 
 
 def _is_visible_file(member: zipfile.ZipInfo) -> bool:
-    return not (member.is_dir() or "__MACOSX/" in member.filename or _base_name(member).startswith("."))
+    return not (member.is_dir() or "__MACOSX/" in member.filename or _base_name(member.filename).startswith("."))
 
 
 def _is_named_like_a_table(member: zipfile.ZipInfo, endings: tuple[str, ...]) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 from hestonbatch._errors import InputError
 from hestonbatch._storage.address import locate
 from hestonbatch._storage.location import FileKind, Location
-from hestonbatch._tables.content import Content, choose_member, open_archive
+from hestonbatch._tables.content import Content, choose_member, is_named, open_archive
 from hestonbatch._tables.frames import frame_source
 from hestonbatch._tables.headers import HeaderDetection
 from hestonbatch._tables.ipc import STREAM_START, ArrowIpc
@@ -64,7 +64,7 @@ def _open_file(location: Location, detection: HeaderDetection, encoding: str | N
     if start.startswith(_ZIP) and not _is_workbook(content, start):
         with location.open() as file, open_archive(file) as archive:
             member = choose_member(location, archive, TABLE_SUFFIXES + PACKED_SUFFIXES, detection.sheet)
-        if detection.sheet and member.endswith(detection.sheet):  # the option named the file, not a sheet in it
+        if is_named(member, detection.sheet):  # the option named the file, not a sheet in it
             detection = replace(detection, sheet=None)
         content = Content(location, member)
         start = _start(content)
