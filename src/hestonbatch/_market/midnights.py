@@ -1,5 +1,6 @@
 """Dates that were stored as midnights, and that a change of clock has moved to the day before."""
 
+from calendar import SUNDAY
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from hestonbatch._core.arrays import Floats
 from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._errors import InputError
-from hestonbatch._tables.dates import Clock, Timestamps, day_text
+from hestonbatch._tables.dates import Clock, Timestamps, day_text, fall_on
 from hestonbatch._tables.numbers import SECONDS_PER_DAY
 from hestonbatch._tables.readers import BoundColumn
 from hestonbatch._tables.small_table import SmallTable
@@ -23,7 +24,6 @@ _ZONES = (
 _MOST_TRIED = 500
 _HALF_AN_HOUR = 1800
 _NOON = SECONDS_PER_DAY // 2
-_SUNDAY = 3  # as days since 1970, modulo 7
 
 
 def moved_dates(table: SmallTable, column: BoundColumn, values: Timestamps, *, may_have_hours: bool) -> Iterator[Doubt]:
@@ -47,7 +47,7 @@ def moved_dates(table: SmallTable, column: BoundColumn, values: Timestamps, *, m
     midnights = midnights_by_zone[zone]
     if not len(midnights):
         return
-    has_a_sunday = bool((midnights // SECONDS_PER_DAY % 7 == _SUNDAY).any())  # the eve of a Monday
+    has_a_sunday = bool(fall_on(midnights // SECONDS_PER_DAY, SUNDAY).any())  # the eve of a Monday
     if may_have_hours:
         is_suspect = len(midnights) == len(instants) and (has_a_sunday or zone in _ZONES_OF_QUIET_MIDNIGHTS)
     else:  # some programs store a date as its noon, which is a midnight in New Zealand

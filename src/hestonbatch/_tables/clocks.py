@@ -3,6 +3,7 @@
 Spark and Hive turn a date into its local midnight, and store that in UTC. East of Greenwich, it is on the day before.
 """
 
+from calendar import SUNDAY, THURSDAY
 from dataclasses import replace
 
 import numpy as np
@@ -12,15 +13,13 @@ from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._core.faults import Faults
 from hestonbatch._core.notes import Notes
 from hestonbatch._tables.date_hints import StoredClock
-from hestonbatch._tables.dates import DateReader
+from hestonbatch._tables.dates import DateReader, fall_on
 from hestonbatch._tables.zones import is_utc
 
 _HOUR = 3600
 # Hours of UTC at which it is midnight elsewhere. Those of the afternoon are usual times of day too.
 _MIDNIGHT_IN_INDIA_OR_EUROPE = (18.5, 22, 23)
 _MIDNIGHT_FURTHER_EAST = (11, 12, 13, 14, 15, 16, 17)
-_THURSDAY = 0  # as days since 1970, modulo 7
-_SUNDAY = 3
 
 
 class ClockSurvey:
@@ -50,9 +49,9 @@ class ClockSurvey:
 
         hours = as_stored.seconds / _HOUR
         self._evenings += int(np.isin(hours, _MIDNIGHT_IN_INDIA_OR_EUROPE).sum())
-        weekdays = as_stored.days[np.isin(hours, _MIDNIGHT_FURTHER_EAST)] % 7
-        self._thursday_afternoons += int((weekdays == _THURSDAY).sum())
-        self._sunday_afternoons += int((weekdays == _SUNDAY).sum())
+        days = as_stored.days[np.isin(hours, _MIDNIGHT_FURTHER_EAST)]
+        self._thursday_afternoons += int(fall_on(days, THURSDAY).sum())
+        self._sunday_afternoons += int(fall_on(days, SUNDAY).sum())
         if self._reader.zone:
             moved = replace(self._reader, is_in_utc=True).read(column, Faults(len(column)))
             self._midnights_of_the_zone += int((has_a_time & (moved.seconds + moved.offsets == 0)).sum())

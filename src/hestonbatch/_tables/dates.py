@@ -84,12 +84,18 @@ class Timestamps:
         if not is_zoned.any():
             return self.seconds
         instants = np.nan_to_num(self.days * SECONDS_PER_DAY + self.seconds).astype(np.int64)
-        return self.seconds + np.where(is_zoned, _offsets(zone, instants, is_local=False), 0)
+        return self.seconds + np.where(is_zoned, offsets_at(zone, instants, is_local=False), 0)
 
 
 def day_number(day: date) -> float:
     """Return a date, or that of a timestamp on its own clock, in days since 1970."""
     return float(day.toordinal() - EPOCH)
+
+
+def fall_on(days: Floats, weekday: int) -> Mask:
+    """Return which of some days since 1970 fall on a weekday, which is numbered as in `calendar`."""
+    do_so: Mask = (days + date.fromordinal(EPOCH).weekday()) % 7 == weekday
+    return do_so
 
 
 def day_text(days: float) -> str:
@@ -181,10 +187,10 @@ class DateReader:
         )
 
     def to_arrow(self, timestamps: Timestamps) -> pa.Array:
+        if self.type == pa.date32():
+            return arrow.from_days(timestamps.days)
         valid = ~np.isnan(timestamps.days)
         days = np.where(valid, timestamps.days, 0)
-        if self.type == pa.date32():
-            return arrow.from_numpy(days.astype(np.int32), self.type, valid)
         micros = days.astype(np.int64) * (SECONDS_PER_DAY * 10**6) + np.rint(timestamps.seconds * 1e6).astype(np.int64)
         return arrow.from_numpy(micros, self.type, valid)
 
@@ -216,7 +222,7 @@ def _from_timestamps(column: pa.Array, chosen_zone: str | None) -> Timestamps:
     ticks_per_second = TICKS_PER_SECOND[column.type.unit]
     whole_seconds, ticks = np.divmod(np.where(is_null, 0, arrow.view(column, np.int64)), ticks_per_second)
 
-    offsets = _offsets(zone, whole_seconds, is_local=not is_in_utc) if zone else np.zeros(1, np.int64)
+    offsets = offsets_at(zone, whole_seconds, is_local=not is_in_utc) if zone else np.zeros(1, np.int64)
     local_seconds = whole_seconds + offsets if is_in_utc else whole_seconds
     days, time_of_day = np.divmod(local_seconds, SECONDS_PER_DAY)
     return Timestamps(
@@ -227,7 +233,7 @@ def _from_timestamps(column: pa.Array, chosen_zone: str | None) -> Timestamps:
     )
 
 
-def _offsets(zone: str, seconds: NDArray[np.int64], *, is_local: bool) -> NDArray[np.int64]:
+def offsets_at(zone: str, seconds: NDArray[np.int64], *, is_local: bool) -> NDArray[np.int64]:
     """Return `offset_at` for many times. The zone is asked once a day, except on the days when its clock changes."""
 
     def at_start_of_step(times: NDArray[np.int64], step: int) -> NDArray[np.int64]:

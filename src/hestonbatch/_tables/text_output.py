@@ -17,13 +17,13 @@ from hestonbatch._errors import InputError
 from hestonbatch._storage.outputs import Sink, writing
 from hestonbatch._tables import arrow, intervals
 from hestonbatch._tables.date_hints import StoredClock, stored_clock_of
+from hestonbatch._tables.dates import offsets_at
 from hestonbatch._tables.formula_guard import guarded
 from hestonbatch._tables.numbers import SECONDS_PER_DAY, TICKS_PER_SECOND, duration_in_days
-from hestonbatch._tables.zones import offset_at, zone_of
+from hestonbatch._tables.zones import zone_of
 
 _NAME = re.compile(r"\.(?P<kind>[ct]sv)(?P<packed>\.gz)?$", re.IGNORECASE)
 _GZIP_FORMAT = 16 + zlib.MAX_WBITS
-_STEADY_SECONDS = 900  # clocks change only on a quarter of an hour
 
 
 def is_text_name(name: str) -> bool:
@@ -108,12 +108,18 @@ def _with_offsets(times: pa.Array) -> pa.Array:
     kind = times.type
     per_second = TICKS_PER_SECOND[kind.unit]
     ticks = arrow.view(times.cast(pa.int64()).fill_null(0), np.int64)
-    spans, span_of_row = np.unique(ticks // (_STEADY_SECONDS * per_second), return_inverse=True)
-    offsets = [offset_at(kind.tz, span * _STEADY_SECONDS, is_local=False) // 60 for span in spans.tolist()]
-    local_ticks = ticks + np.array(offsets, np.int64)[span_of_row] * 60 * per_second
+    minutes_ahead = offsets_at(kind.tz, ticks // per_second, is_local=False) // 60
+    local_ticks = ticks + minutes_ahead * 60 * per_second
     clock = arrow.from_numpy(local_ticks, pa.timestamp(kind.unit), arrow.to_mask(times.is_valid())).cast(pa.string())
-    labels = arrow.from_texts(f"{'-' if each < 0 else '+'}{abs(each) // 60:02}{abs(each) % 60:02}" for each in offsets)
-    return pc.binary_join_element_wise(clock, arrow.take(labels, span_of_row), "")
+    offsets, offset_of_row = np.unique(minutes_ahead, return_inverse=True)
+    labels = arrow.from_texts(map(_offset_text, offsets.tolist()))
+    return pc.binary_join_element_wise(clock, arrow.take(labels, offset_of_row), "")
+
+
+def _offset_text(minutes_ahead: int) -> str:
+    sign = "-" if minutes_ahead < 0 else "+"
+    hours, minutes = divmod(abs(minutes_ahead), 60)
+    return f"{sign}{hours:02}{minutes:02}"
 
 
 def _cell(value: object) -> str:
