@@ -7,7 +7,6 @@ import numpy as np
 
 from hestonbatch._core.arrays import Floats, Indices, Mask
 from hestonbatch._declarations.fits import LARGEST_CARRY_GAP
-from hestonbatch._errors import InputError
 from hestonbatch._market.curves import Curve, Pillars
 from hestonbatch._market.entries import AgreeingRows
 from hestonbatch._market.rows import PAST, YIELD_WITH_CASH
@@ -81,8 +80,7 @@ def _refuse_bad_tenors(by_entry: AgreeingRows, tenors: Numbers, is_bad: Mask) ->
     else:
         shown = "null" if np.isnan(tenors.values[row]) else f"{tenors.values[row]:.15g}"
         cause = f"tenor is {shown}, but must be years, 0 or more"
-    whose = by_entry.describe(by_entry.of_row[row])
-    raise InputError(f"{by_entry.rows.table.name}: for {whose} in data row {by_entry.rows.row_number(row)}, {cause}")
+    raise by_entry.row_error(row, cause)
 
 
 def _grid(by_entry: AgreeingRows, tenor_of_row: Floats, is_pillar: Mask) -> _Grid:

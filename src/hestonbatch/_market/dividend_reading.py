@@ -13,7 +13,6 @@ from hestonbatch._core.faults import Fault, Reason
 from hestonbatch._core.text import shortened
 from hestonbatch._declarations.column import names
 from hestonbatch._declarations.inputs import INPUTS
-from hestonbatch._errors import InputError
 from hestonbatch._market.keys import KeyIndex
 from hestonbatch._market.midnights import moved_dates
 from hestonbatch._market.unread_columns import unread_dates, unread_names, unread_positions
@@ -63,7 +62,7 @@ def read_dividends(table: SmallTable) -> DividendRows:
     faults.add_where(payer_of_row == tickers.unknown, Fault(Reason.MISSING, "there is no underlying"))
     if faults:
         row = faults.first_row()
-        raise InputError(f"{table.name}: in data row {table.row_number(row)}, {faults.at(row).message}")
+        raise table.row_error(row, faults.at(row).message)
 
     headers = {"ex_date": date_column.header}
     if ticker_column:

@@ -108,6 +108,10 @@ class AgreeingRows:
             result[group] = self.fault(name, group, faults.at(row).message)
         return result
 
+    def row_error(self, row: int, cause: str) -> InputError:
+        where = f"for {self.describe(self.of_row[row])} in data row {self.rows.row_number(row)}"
+        return InputError(f"{self.rows.table.name}: {where}, {cause}")
+
     def fault(self, name: str, group: int, cause: str) -> Fault:
         whose = self.describe(group)
         return Fault(Reason.BAD_MARKET_DATA, f"in the market data for {whose}, {cause}", f"{name} of {whose}")

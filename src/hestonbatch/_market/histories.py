@@ -49,7 +49,7 @@ def _read_days(rows: MarketRows, column: BoundColumn, *, has_repeats: bool) -> M
     is_history = has_repeats and has_dates and rows.varies_within_a_key(days_or_never)
     if is_history and is_undated.any():
         row = int(is_undated.argmax())
-        raise InputError(f"{table.name}: in data row {table.row_number(row)}, {faults.at(row).message}")
+        raise table.row_error(row, faults.at(row).message)
     if is_history:
         table.notes.doubts += moved_dates(table, column, timestamps, may_have_hours=True)
     return replace(rows, days=timestamps.days, is_history=is_history)

@@ -256,7 +256,7 @@ def _refuse_undated(rows: MarketRows, values: Floats, faults: Faults) -> None:
     if is_undated.any():
         row = int(rows.file_row[is_undated].min())
         cause = faults.at(row).message if faults.mask[row] else "there is no date"
-        raise InputError(f"{rows.table.name}: in data row {rows.table.row_number(row)}, {cause}")
+        raise rows.table.row_error(row, cause)
 
 
 def _observations_of(rows: MarketRows, name: str, column: Numbers) -> Observations:

@@ -12,7 +12,6 @@ from hestonbatch._core.arrays import Floats, Indices, Mask
 from hestonbatch._core.faults import Fault, Faults, Reason
 from hestonbatch._declarations.fits import FITTED_MODEL_COLUMNS
 from hestonbatch._declarations.inputs import INPUTS
-from hestonbatch._errors import InputError
 from hestonbatch._market.entries import AgreeingRows
 from hestonbatch._market.rows import PAST, MarketRows
 from hestonbatch._market.spreads import Spreads
@@ -130,8 +129,7 @@ def _refuse_bad_points(by_entry: AgreeingRows, points: _Points, is_point: Mask) 
     is_bad = faults.mask & is_point
     if is_bad.any():
         row = int(is_bad.argmax())
-        where = f"for {by_entry.describe(by_entry.of_row[row])} in data row {by_entry.rows.row_number(row)}"
-        raise InputError(f"{by_entry.rows.table.name}: {where}, {faults.at(row).message}")
+        raise by_entry.row_error(row, faults.at(row).message)
 
 
 def _check_limits(name: str, values: Floats, faults: Faults) -> None:

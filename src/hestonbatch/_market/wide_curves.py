@@ -99,11 +99,9 @@ def _refuse_a_second_value(rows: MarketRows, column: BoundColumn, earlier: Float
     differs = ~np.isnan(earlier) & ~np.isnan(values) & (earlier != values)
     if differs.any():
         row = int(differs.argmax())
-        raise InputError(
-            f"{rows.table.name}: in data row {rows.row_number(row)}, {column.header!r} is {values[row]:.15g}, but an "
-            f"earlier column for that tenor is {earlier[row]:.15g}; keep one column for each tenor, and give each "
-            "curve a row of its own"
-        )
+        cause = f"{column.header!r} is {values[row]:.15g}, but an earlier column for that tenor is {earlier[row]:.15g}"
+        advice = "keep one column for each tenor, and give each curve a row of its own"
+        raise rows.table.row_error(int(rows.file_row[row]), f"{cause}; {advice}")
 
 
 def _check_gaps(rows: MarketRows, column: BoundColumn, faults: Faults) -> None:

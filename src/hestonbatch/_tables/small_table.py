@@ -189,6 +189,9 @@ class SmallTable:
         """Return the number of a row in the file, from 1 and without the header, whatever a filter has left out."""
         return 1 + (row if self._file_rows is None else int(self._file_rows[row]))
 
+    def row_error(self, row: int, cause: str) -> InputError:
+        return InputError(f"{self.name}: in data row {self.row_number(row)}, {cause}")
+
     def _check_own_names(self, mapping: Mapping[str, str], headers: Sequence[str]) -> None:
         """What is given to this file alone can be meant for no other, so it must fit."""
         own = self._options.own
