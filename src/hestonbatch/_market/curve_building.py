@@ -9,6 +9,7 @@ from hestonbatch._core.arrays import Floats, Indices, Mask
 from hestonbatch._declarations.fits import LARGEST_CARRY_GAP
 from hestonbatch._market.curves import Curve, Pillars
 from hestonbatch._market.entries import AgreeingRows
+from hestonbatch._market.grouping import numbered_in_order
 from hestonbatch._market.rows import PAST, YIELD_WITH_CASH
 from hestonbatch._pricing.validation import is_within_carry_gap
 from hestonbatch._tables.small_table import Numbers
@@ -90,13 +91,10 @@ def _grid(by_entry: AgreeingRows, tenor_of_row: Floats, is_pillar: Mask) -> _Gri
     entries = np.append(by_entry.of_row[rows], bare)
     tenors = np.append(np.nan_to_num(tenor_of_row[rows]), np.zeros(len(bare))) + 0.0
 
-    order = np.lexsort((tenors, entries))
-    is_new = (np.diff(entries[order], prepend=-1) != 0) | (np.diff(tenors[order], prepend=0) != 0)
-    pillar = np.empty(len(order), np.intp)
-    pillar[order] = is_new.cumsum() - 1
-    pillar_of_row = np.full(len(is_pillar), is_new.sum() - 1)
+    pillar, firsts = numbered_in_order(entries, tenors)
+    pillar_of_row = np.full(len(is_pillar), len(firsts) - 1)
     pillar_of_row[rows] = pillar[: len(rows)]
-    return _Grid(entries[order][is_new], tenors[order][is_new], pillar_of_row)
+    return _Grid(entries[firsts], tenors[firsts], pillar_of_row)
 
 
 def _curve(name: str, column: Numbers, by_pillar: AgreeingRows, grid: _Grid, pillars: Pillars) -> Curve:

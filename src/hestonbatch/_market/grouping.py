@@ -1,4 +1,4 @@
-"""Numbering the groups of positions that look up the same market data."""
+"""Numbering groups of rows: the positions that look up the same market data, or a file's rows for one pillar."""
 
 from collections.abc import Iterable, Mapping
 
@@ -7,6 +7,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from hestonbatch._core.arrays import Floats, Indices
+from hestonbatch._pricing.groups import run_starts
 from hestonbatch._tables import arrow
 
 
@@ -14,6 +15,24 @@ def numbered(values: NDArray[np.int64]) -> tuple[Indices, NDArray[np.int64]]:
     """Return each element's index among the distinct values, and those values. Unlike np.unique, this does not sort."""
     coded = arrow.from_numpy(values, pa.int64()).dictionary_encode()
     return arrow.view(coded.indices, np.int32).astype(np.intp), arrow.view(coded.dictionary, np.int64)
+
+
+def numbered_in_order(*keys: Indices | Floats) -> tuple[Indices, Indices]:
+    """Number the distinct combinations of some keys, in sorted order. Return each element's number, and one of each."""
+    order = np.lexsort(keys[::-1])
+    is_new = run_starts(*(key[order] for key in keys))
+    number = np.empty(len(order), np.intp)
+    number[order] = is_new.cumsum() - 1
+    return number, order[is_new]
+
+
+def varies_within_a_group(group_of_row: Indices, values: Floats) -> bool:
+    """Say whether some group has two different values, blanks apart."""
+    is_filled = ~np.isnan(values)
+    groups = group_of_row[is_filled]
+    one_of_each = np.full(groups.max(initial=-1) + 1, np.nan)
+    one_of_each[groups] = values[is_filled]
+    return bool((values[is_filled] != one_of_each[groups]).any())
 
 
 def split_groups(group_of_row: Indices, terms: Iterable[Floats]) -> tuple[Indices, Indices]:

@@ -8,6 +8,7 @@ import numpy as np
 from hestonbatch._core.arrays import Floats, Indices, Mask
 from hestonbatch._declarations.fits import FIT_ERROR_COLUMN, FIT_STATUS_COLUMN, FitStatus
 from hestonbatch._declarations.inputs import INPUTS, MARKET_INPUTS
+from hestonbatch._market.grouping import varies_within_a_group
 from hestonbatch._market.keys import KeyIndex
 from hestonbatch._tables import arrow
 from hestonbatch._tables.small_table import Names, Numbers, SmallTable
@@ -123,10 +124,7 @@ class MarketRows:
 
     def varies_within_a_key(self, values: Floats) -> bool:
         """Say whether some key has two different values, blanks apart."""
-        filled = np.flatnonzero(~np.isnan(values) & self.has_key)
-        one_of_each = np.full(self.key_count, np.nan)
-        one_of_each[self.key_of_row[filled]] = values[filled]
-        return bool((values[filled] != one_of_each[self.key_of_row[filled]]).any())
+        return varies_within_a_group(self.key_of_row, np.where(self.has_key, values, np.nan))
 
     def has_conflicts(self) -> bool:
         """Say whether the rows of some key disagree, so that only a date or a tenor could tell which to use."""

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hestonbatch._core.arrays import Floats, Indices, Mask
+from hestonbatch._core.arrays import Floats, Mask
 from hestonbatch._core.faults import Fault, Faults, Reason
 from hestonbatch._declarations.fits import FITTED_MODEL_COLUMNS
 from hestonbatch._declarations.inputs import INPUTS
 from hestonbatch._market.entries import AgreeingRows
+from hestonbatch._market.grouping import numbered_in_order
 from hestonbatch._market.rows import PAST, MarketRows
 from hestonbatch._market.spreads import Spreads
 from hestonbatch._tables.small_table import Numbers
@@ -59,7 +60,7 @@ def build_spreads(by_entry: AgreeingRows) -> FileSpreads:
     tenors = np.append(points.tenors.values[rows], blanks)
     moneyness = np.append(points.moneyness.values[rows], blanks)
     keys = (entries, np.nan_to_num(tenors) + 0.0, np.nan_to_num(moneyness, nan=_AT_THE_MONEY))
-    point_of, firsts = _distinct(*keys)
+    point_of, firsts = numbered_in_order(*keys)
 
     def describe(point: int) -> str:
         first = firsts[point]
@@ -90,15 +91,6 @@ def _is_filled(column: Numbers) -> Mask:
     return ~np.isnan(column.values) | column.faults.mask
 
 
-def _distinct(*keys: Indices | Floats) -> tuple[Indices, Indices]:
-    """Number the distinct combinations of some keys, in sorted order. Return each element's number, and one of each."""
-    order = np.lexsort(keys[::-1])
-    is_new = np.any([np.diff(key[order], prepend=-1) != 0 for key in keys], axis=0)
-    number = np.empty(len(order), np.intp)
-    number[order] = is_new.cumsum() - 1
-    return number, order[is_new]
-
-
 def _refuse_bad_points(by_entry: AgreeingRows, points: _Points, is_point: Mask) -> None:
     faults = Faults(len(is_point))
     for column in points:
@@ -122,7 +114,7 @@ def _refuse_bad_points(by_entry: AgreeingRows, points: _Points, is_point: Mask) 
     entry_has_tenors = np.isin(by_entry.of_row, by_entry.of_row[has_tenor])
     refuse(entry_has_tenors & ~has_tenor, "vol_spread has no pillar, though it has in other rows")
     if (has_tenor & ~has_moneyness).any():
-        pillar, _ = _distinct(by_entry.of_row, np.where(has_tenor, tenors, -1.0))
+        pillar, _ = numbered_in_order(by_entry.of_row, np.where(has_tenor, tenors, -1.0))
         pillar_has_smile = np.isin(pillar, pillar[has_moneyness])
         refuse(pillar_has_smile & ~has_moneyness, "vol_spread has no moneyness, though it has in other rows")
 

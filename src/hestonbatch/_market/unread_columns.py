@@ -3,10 +3,9 @@
 import re
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
-from hestonbatch._core.arrays import Floats, Indices
+from hestonbatch._core.arrays import Floats
 from hestonbatch._declarations.fits import FIT_STATUS_COLUMN, INFERRED_EXERCISE_COLUMN, SPOT_SOURCE_COLUMN
+from hestonbatch._market.grouping import numbered_in_order, varies_within_a_group
 from hestonbatch._market.rows import MarketRows, is_calibration
 from hestonbatch._tables import arrow, date_text, dates
 from hestonbatch._tables.headers import known_headers, normalise_header
@@ -86,11 +85,5 @@ def _have_conflicts(rows: MarketRows, values: Sequence[Floats]) -> bool:
     ]
     pillars += table.headers.fallback_aliases("tenor")
     codes = [rows.key_of_row, *(arrow.distinct_texts(table.column(position))[0] for position in pillars)]
-    point_of_row: Indices = np.unique(np.column_stack(codes), axis=0, return_inverse=True)[1].reshape(-1)
-    for column in values:
-        filled = np.flatnonzero(~np.isnan(column))
-        one_of_each = np.full(len(rows), np.nan)
-        one_of_each[point_of_row[filled]] = column[filled]
-        if (column[filled] != one_of_each[point_of_row[filled]]).any():
-            return True
-    return False
+    point_of_row, _ = numbered_in_order(*codes)
+    return any(varies_within_a_group(point_of_row, column) for column in values)
