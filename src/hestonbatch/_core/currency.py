@@ -59,6 +59,7 @@ _TYPICAL_UNITS_PER_DOLLAR = {
 _MAJOR_UNITS = {"GBp": "GBP", "ZAc": "ZAR", "ILa": "ILS", "USd": "USD"}
 _MINOR_UNIT_CODES = {"GBX": "GBp", "ZAC": "ZAc", "ILA": "ILa", "USX": "USd"}
 _MINOR_UNITS_IN_A_MAJOR = 100
+_FIXED_RATE_ROUNDING = 1e-6  # allows for 0.01 in single precision
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,10 @@ class Currency:
         return _MINOR_UNITS_IN_A_MAJOR if self.is_minor else 1
 
     @property
+    def has_typical_worth(self) -> bool:
+        return self.major.code in _TYPICAL_UNITS_PER_DOLLAR
+
+    @property
     def typical_worth(self) -> float:
         """Roughly what one unit is worth in US dollars, or NaN if that is not known."""
         return 1 / (_TYPICAL_UNITS_PER_DOLLAR.get(self.major.code, math.nan) * self.units_in_major)
@@ -107,6 +112,11 @@ class Currency:
         if self.major != base.major:
             return None
         return base.units_in_major / self.units_in_major
+
+    def cannot_be_worth(self, rate: float, base: "Currency") -> bool:
+        """Say whether an exchange rate contradicts the fixed one, and so must be in another currency than `base`."""
+        fixed = self.fixed_rate(base)
+        return fixed is not None and not math.isclose(rate, fixed, rel_tol=_FIXED_RATE_ROUNDING)
 
 
 def currency_labels(spellings: Iterable[str]) -> dict[str, str]:

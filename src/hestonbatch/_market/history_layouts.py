@@ -5,7 +5,6 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from hestonbatch._core.currency import Currency
 from hestonbatch._core.text import listing, tidy
 from hestonbatch._declarations.column import Kind, names
 from hestonbatch._declarations.model import MODEL_WITH_PREMIUM
@@ -178,15 +177,15 @@ def exchange_rate_columns(table: SmallTable, positions: Collection[int]) -> dict
     most columns are headed by one.
     """
     quotes = {quote: column for quote, column in quote_columns(table).items() if column.position in positions}
-    known = [quote for quote in quotes if _is_known(quote.priced) and _is_known(quote.price_in or quote.priced)]
+    known = [quote for quote in quotes if _names_known_currencies(quote)]
     has_only_quotes = set(positions) <= {column.position for column in quotes.values()}
     if has_only_quotes and 2 * len(known) > len(quotes) and any(quote.priced.is_well_known for quote in known):
         return quotes
     return {quote: quotes[quote] for quote in known if quote.price_in}
 
 
-def _is_known(currency: Currency) -> bool:
-    return currency.typical_worth > 0
+def _names_known_currencies(quote: Quote) -> bool:
+    return quote.priced.has_typical_worth and (quote.price_in is None or quote.price_in.has_typical_worth)
 
 
 def _refuse_shocks(table: SmallTable, positions: list[int]) -> None:

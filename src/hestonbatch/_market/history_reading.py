@@ -3,7 +3,6 @@
 The file is a market file, or a wide table with a column for each underlying or currency. Either becomes `MarketRows`.
 """
 
-import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -39,7 +38,6 @@ EVERY_POSITION = ""
 """The key of a file that names no underlying."""
 
 _DATE_IN_A_PATH = re.compile(r"(?<!\d)(?:\d{4}-\d\d-\d\d|(?:19|20)\d{6})(?!\d)")
-_FIXED_RATE_ROUNDING = 1e-6
 # About half of all returns are negative, and hardly any price. The few returns of a short file may all be gains, but
 # they are small, and differ from each other far more than any prices do.
 _NEGATIVE_SHARE_OF_RETURNS = 0.2
@@ -323,9 +321,12 @@ def _of_one_underlying(table: SmallTable, observations: list[Observations], path
 
 def _refuse_another_base(table: SmallTable, rates: Observations, base: Currency) -> None:
     for index, spelling in enumerate(rates.keys):
-        fixed = Currency.of(spelling).fixed_rate(base)
-        for at in np.flatnonzero(rates.key_of == index).tolist() if fixed else ():
-            if fixed and not math.isclose(rates.values[at], fixed, rel_tol=_FIXED_RATE_ROUNDING):
+        currency = Currency.of(spelling)
+        fixed = currency.fixed_rate(base)
+        if fixed is None:
+            continue
+        for at in np.flatnonzero(rates.key_of == index).tolist():
+            if currency.cannot_be_worth(rates.values[at], base):
                 raise InputError(
                     f"{table.name} gives {spelling} an fx_rate of {rates.values[at]:g} on {day_text(rates.days[at])}, "
                     f"but one is worth {fixed:g} in the base currency, {base}: its rates are in another"

@@ -1,6 +1,5 @@
 """Loading a job's market data, and checking that its tables fit together."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -27,7 +26,6 @@ MAX_MARKET_ROWS = 5_000_000
 MAPPABLE = (*MARKET_INPUTS, "expiry", "valuation_date")
 _MOST_LISTED = 5
 _MOST_RENAMED = 10
-_FIXED_RATE_ROUNDING = 1e-6  # allows for 0.01 in single precision
 
 
 def load_market(options: InputOptions) -> Market | None:
@@ -193,7 +191,7 @@ def _check_base_currency(market: Market, base: Currency) -> None:
         for entry in np.flatnonzero(~np.isnan(rates)).tolist():
             currency = Currency.of(file.entries.key_of(entry))
             fixed = currency.fixed_rate(base)
-            if fixed and not math.isclose(rates[entry], fixed, rel_tol=_FIXED_RATE_ROUNDING):
+            if fixed and currency.cannot_be_worth(rates[entry], base):
                 message = f"{file.name} gives {currency} an fx_rate of {rates[entry]:g}, but one is worth {fixed:g} in "
                 message += f"the base currency, {base}: its rates are in another"
                 raise InputError(message + _advice_on_rebasing(file, currency, float(rates[entry]), fixed))

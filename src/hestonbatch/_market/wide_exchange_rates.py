@@ -79,12 +79,12 @@ def quote_columns(table: SmallTable) -> dict[Quote, BoundColumn]:
         if quote in columns:
             raise InputError(f"{table.name} has two columns for {columns[quote].header!r}; rename one")
         columns[quote] = table.at(position, INPUTS["fx_rate"])
-    return columns if any(not math.isnan(quote.priced.typical_worth) for quote in columns) else {}
+    return columns if any(quote.priced.has_typical_worth for quote in columns) else {}
 
 
 def _holds_rates(table: SmallTable, position: int, quote: Quote) -> bool:
     """A known currency's column counts even without a number, or that currency might be taken for the anchor."""
-    if arrow.is_text(table.at(position, INPUTS["fx_rate"]).type) and not math.isnan(quote.priced.typical_worth):
+    if arrow.is_text(table.at(position, INPUTS["fx_rate"]).type) and quote.priced.has_typical_worth:
         return True
     return bool(numbers_of(texts_of(table.column(position))))
 
