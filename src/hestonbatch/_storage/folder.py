@@ -2,7 +2,6 @@
 
 import ctypes
 import errno
-import json
 import os
 import secrets
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -13,7 +12,7 @@ from typing import Any
 
 from hestonbatch._errors import InputError
 from hestonbatch._storage.location import Location
-from hestonbatch._storage.outputs import FinishedParts, OutputFolder, Sink, not_ours, writing
+from hestonbatch._storage.outputs import FinishedParts, OutputFolder, Sink, not_ours, part_note, record_in, writing
 from hestonbatch._storage.permissions import keep_tree_permissions
 from hestonbatch._storage.staging import PREVIOUS, FileSink, Staging, remove, sync
 
@@ -44,9 +43,8 @@ class LocalParts(FinishedParts):
 
     def find(self, key: str) -> dict[str, Any] | None:
         try:
-            note = json.loads((self.folder / f"{key}.json").read_bytes())
-            return dict(note["record"]) if self.path(key).stat().st_size == note["size"] else None
-        except (OSError, ValueError, KeyError, TypeError):
+            return record_in((self.folder / f"{key}.json").read_bytes(), self.path(key).stat().st_size)
+        except OSError:
             return None
 
     @contextmanager
@@ -60,9 +58,9 @@ class LocalParts(FinishedParts):
 
     def put(self, key: str, sink: FileSink, record: Mapping[str, Any]) -> None:
         with writing(self.shown_as):
-            note = json.dumps({"size": sink.path.stat().st_size, "record": record}, check_circular=False)
+            note = part_note(sink.path.stat().st_size, record)
             sink.path.replace(self.path(key))
-            (self.folder / f"{key}.json").write_text(note)
+            (self.folder / f"{key}.json").write_bytes(note)
 
 
 class StagedFolder(Staging, OutputFolder):

@@ -1,5 +1,6 @@
 """What every output offers, wherever it is: it appears whole or not at all."""
 
+import json
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -110,6 +111,20 @@ class FinishedParts(ABC):
     @abstractmethod
     def put(self, key: str, sink: Any, record: Mapping[str, Any]) -> None:
         """Keep a part with its record. `sink` is the one from `open`, finished."""
+
+
+def part_note(size: int, record: Mapping[str, Any]) -> bytes:
+    """Return the content of KEY.json, which vouches for the finished part KEY.part of this size."""
+    return json.dumps({"size": size, "record": record}, check_circular=False).encode()
+
+
+def record_in(note: bytes, size: int) -> dict[str, Any] | None:
+    """Return the record in a part's note, or None if the note is damaged or is for a part of another size."""
+    try:
+        found = json.loads(note)
+        return dict(found["record"]) if found["size"] == size else None
+    except (ValueError, KeyError, TypeError):
+        return None
 
 
 class OutputFolder(Output):

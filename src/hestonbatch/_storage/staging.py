@@ -168,6 +168,9 @@ class Staging(Output):
 class StagedFile(Staging, OutputFile):
     """An output file on a disk."""
 
+    _was_there = False
+    """Whether `publish` has replaced a file."""
+
     def open(self) -> Sink:
         return FileSink(self.folder / _UNFINISHED, self.path)
 

@@ -7,7 +7,6 @@ A folder cannot change at once. While it does, it holds a file that no parquet r
 
 import ctypes
 import errno
-import json
 import secrets
 import shutil
 import time
@@ -21,7 +20,17 @@ from hestonbatch._errors import InputError
 from hestonbatch._storage.address import Address
 from hestonbatch._storage.folder import SUCCESS
 from hestonbatch._storage.location import Location
-from hestonbatch._storage.outputs import FinishedParts, OutputFile, OutputFolder, Sink, WriteError, not_ours, writing
+from hestonbatch._storage.outputs import (
+    FinishedParts,
+    OutputFile,
+    OutputFolder,
+    Sink,
+    WriteError,
+    not_ours,
+    part_note,
+    record_in,
+    writing,
+)
 
 UNFINISHED = "0-UNFINISHED-"
 _WARNING = b"hestonbatch is replacing this folder, or was stopped while it did. Run the job again.\n"
@@ -160,11 +169,7 @@ class UploadedParts(FinishedParts):
             return None
         with note.reaching("read"), note.open() as file:
             text = file.read()
-        try:
-            found = json.loads(text)
-            return dict(found["record"]) if part.size == found["size"] else None
-        except (ValueError, KeyError, TypeError):  # the note is damaged, so the part is priced again
-            return None
+        return record_in(text, part.size)
 
     @contextmanager
     def open(self, key: str) -> Iterator[Sink]:
@@ -176,7 +181,7 @@ class UploadedParts(FinishedParts):
 
     def put(self, key: str, sink: Upload, record: Mapping[str, Any]) -> None:
         sink.commit()
-        _put(self.folder / f"{key}.json", json.dumps({"size": sink.size, "record": record}).encode())
+        _put(self.folder / f"{key}.json", part_note(sink.size, record))
 
 
 class UploadedFolder(OutputFolder):
