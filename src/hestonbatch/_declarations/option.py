@@ -229,7 +229,7 @@ class Options:
 
     @classmethod
     def combined(cls, general: Mapping[str, Any], particular: Mapping[str, Any]) -> dict[str, Any]:
-        """Return two sets of keywords as one, in which the particular rule."""
+        """Return two sets of keywords as one, in which the particular ones override the general."""
         options = combined(general, particular)
         for name in general.keys() & particular.keys():
             if cls.declared()[name].values.adds_up:
@@ -281,8 +281,9 @@ class Options:
     @classmethod
     def _checked_own(cls, label: str, given: Mapping[str, Any]) -> dict[str, Any]:
         allowed = {name: option for name, option in cls.declared().items() if option.reach != Reach.JOB}
-        for key in given.keys() - allowed.keys():
-            raise InputError(f"{label} cannot have {key!r}; {nearest_or_all(str(key), allowed)}")
+        for key in given:
+            if key not in allowed:
+                raise InputError(f"{label} cannot have {key!r}; {nearest_or_all(str(key), allowed)}")
         return {
             key: allowed[key].checked(f"{label}: {key}", value) for key, value in given.items() if value is not None
         }

@@ -2,14 +2,14 @@
 
 import os
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
 from hestonbatch._core.spelling import similar_names
-from hestonbatch._declarations.option import FileWithOptions, Recorded, Values
+from hestonbatch._declarations.option import FileWithOptions, Recorded, Values, as_tuple
 from hestonbatch._declarations.outputs import Output
 from hestonbatch._declarations.own_options import PATH_KEY
 from hestonbatch._declarations.paths import GivenPath
@@ -121,7 +121,7 @@ def pairs(form: str, example: str, names: Collection[str], value: Callable[[str,
 
 
 def _column_names(name: str, given: Any) -> tuple[str, ...]:
-    names = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    names = as_tuple(given)
     if not all(isinstance(each, str) and each for each in names):
         raise refusal(name, "a column's name or a list of them", given)
     return tuple(dict.fromkeys(names))

@@ -31,7 +31,7 @@ class OwnOptions:
 
 
 def combined(general: Mapping[str, Any], particular: Mapping[str, Any]) -> dict[str, Any]:
-    """Return two sets of options as one. The particular rule, and where both have a mapping, they do so key by key."""
+    """Return two sets of options as one. The particular ones override the general, and in a mapping key by key."""
     options = dict(general)
     for name, value in particular.items():
         is_merged = isinstance(value, Mapping) and isinstance(general.get(name), Mapping) and PATH_KEY not in value

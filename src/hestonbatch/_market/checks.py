@@ -147,7 +147,7 @@ def _moneyness_in_another_unit(rows: MarketRows) -> Iterator[Doubt]:
     values = rows.numbers["moneyness"].values
     given = values[values > 0]
     if len(given) and np.median(given) > _HIGH_MONEYNESS:
-        header = rows.table.notes.mapped.get("moneyness", "moneyness")
+        header = rows.header_of("moneyness")
         evidence = f"{header!r} in {rows.table.name} is read as strike over forward"
         evidence += f", but holds {range_text(given.min(), given.max())}"
         yield Doubt(

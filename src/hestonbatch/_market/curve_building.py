@@ -7,6 +7,7 @@ import numpy as np
 
 from hestonbatch._core.arrays import Floats, Indices, Mask
 from hestonbatch._declarations.fits import LARGEST_CARRY_GAP
+from hestonbatch._declarations.inputs import RATE
 from hestonbatch._market.curves import Curve, Pillars
 from hestonbatch._market.entries import AgreeingRows
 from hestonbatch._market.grouping import numbered_in_order
@@ -103,7 +104,8 @@ def _curve(name: str, column: Numbers, by_pillar: AgreeingRows, grid: _Grid, pil
     values = _zero_rates(given, grid) if name == "discount_factor" else given.copy()
 
     # A rate in percent could pass for a decimal once it is interpolated, so each pillar is checked.
-    is_sound = (values > 0) & (values < np.inf) if name == "forward" else abs(values) <= 1
+    is_forward = name == "forward"
+    is_sound = (values > 0) & (values < np.inf) if is_forward else abs(values) <= RATE.high
     if name == "dividend_yield" and by_pillar.rows.is_calibration:
         is_sound |= abs(values * grid.tenors) <= LARGEST_CARRY_GAP
     elif name == YIELD_WITH_CASH:
@@ -112,7 +114,7 @@ def _curve(name: str, column: Numbers, by_pillar: AgreeingRows, grid: _Grid, pil
         if faults[pillar] is None:
             faults[pillar] = by_pillar.fault(name, pillar, _why_unsound(name, given[pillar]))
     values[faults.astype(np.bool_)] = np.nan
-    return Curve.through(pillars, values, faults, is_forward=name == "forward")
+    return Curve.through(pillars, values, faults, is_forward=is_forward)
 
 
 @np.errstate(all="ignore")

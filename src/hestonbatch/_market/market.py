@@ -9,7 +9,7 @@ from hestonbatch._market.market_file import MarketFile, fingerprint_of
 
 
 class Market:
-    """It never changes once it is made, and can be pickled. For each input and key, the last file with both is used."""
+    """A market gives each input and key from the last file that has both. It never changes, and can be pickled."""
 
     def __init__(self, files: list[MarketFile], dividends: Dividends | None, notes: Notes) -> None:
         self.files = files

@@ -45,7 +45,7 @@ class FileColumns:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MarketFile:
-    """Its arrays are by entry, with a last element for the absent one. It can be pickled."""
+    """A market file has its arrays by entry, with a last element for the absent one. It can be pickled."""
 
     name: str
     notes: Notes
@@ -220,7 +220,7 @@ def _currencies(by_entry: AgreeingRows) -> Names | None:
         return None
     label_of = currency_labels(column.texts)
     labels = sorted({"", *label_of.values()})  # so that code 0 is null
-    code_of_text = np.array([labels.index(label_of[text]) or np.nan for text in column.texts])
+    code_of_text = np.array([labels.index(label_of[text]) if label_of[text] else np.nan for text in column.texts])
     codes = by_entry.agreed("currency", code_of_text[column.codes], show=lambda code: repr(labels[int(code)]))
     return Names(np.nan_to_num(codes).astype(np.intp), labels)
 

@@ -63,7 +63,7 @@ def overscaled_rates(rows: MarketRows, options: InputOptions) -> Iterator[str]:
 def rates_in_percent(rows: MarketRows, options: InputOptions) -> Iterator[Doubt]:
     table = rows.table
     for name in (*RATES, "vol_spread"):
-        header = table.notes.mapped.get(name, name)
+        header = rows.header_of(name)
         if name not in rows.numbers or name in options.constants or in_percent(header):
             continue
         doubt = _mostly_high(name, header, _telling_values(rows, name), f" in {table.name}")

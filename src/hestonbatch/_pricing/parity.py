@@ -27,7 +27,7 @@ _TIGHTEST_PAIRS = 3  # the widest of these is the measure of the others, since o
 _WIDEST_PAIR = 6  # one that is more times as wide is not used, even if most are: its middle says nothing
 _LEAST_SPREAD = 1e-3  # as a share of the straddle, for prices that have no bid and ask
 _PREMIUM_AS_SPREAD = 0.5  # a premium for early exercise is the model's, so it is as uncertain as this share in a spread
-_PREMIUM_ERROR = 0.1
+_PREMIUM_ERROR = 0.1  # the share by which all the premiums of a series may be wrong together, which tilts its line
 _LEAST_ERROR = 1e-9  # as a share of the strike, so that rounding makes no outliers among exact prices
 
 # A slope outside these limits is no discount factor: the prices and the strikes are in different units.

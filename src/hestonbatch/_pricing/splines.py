@@ -23,8 +23,8 @@ _SLOPE_SHARE = 1e-6
 class _Basis(NamedTuple):
     """The four B-splines that are not 0 at each of some points."""
 
-    place: Indices
-    """By point and B-spline: its place among the coefficients of all the groups."""
+    coefficient: Indices
+    """By point and B-spline: the index of its coefficient among those of all the groups."""
     value: Floats
 
 
@@ -40,15 +40,15 @@ class Splines:
         return self._values(self._basis(group, x))
 
     def _values(self, basis: _Basis) -> Floats:
-        values: Floats = (self.coefficients.take(basis.place) * basis.value).sum(axis=1)
+        values: Floats = (self.coefficients.take(basis.coefficient) * basis.value).sum(axis=1)
         return values
 
     @np.errstate(all="ignore")
     def _basis(self, group: Indices, x: Floats) -> _Basis:
         share = (x - self.low[group]) / (self.high - self.low)[group]
-        place = INTERVALS * np.clip(np.nan_to_num(share), 0, 1)
-        interval = np.minimum(place.astype(np.intp), INTERVALS - 1)
-        t = place - interval
+        in_intervals = INTERVALS * np.clip(np.nan_to_num(share), 0, 1)
+        interval = np.minimum(in_intervals.astype(np.intp), INTERVALS - 1)
+        t = in_intervals - interval
         u = 1 - t
         value = np.stack([u * u * u, 4 - 3 * t * t * (1 + u), 4 - 3 * u * u * (1 + t), t * t * t], axis=1) / 6
         return _Basis((group * _COEFFICIENTS + interval)[:, None] + np.arange(4), value)
@@ -75,9 +75,9 @@ def _penalty() -> Floats:
 def _least_squares(basis: _Basis, y: Floats, weight: Floats, penalty: Floats, groups: RowGroups) -> Floats:
     size = groups.count * _COEFFICIENTS
     weighted = weight[:, None] * basis.value
-    cells = basis.place[:, :, None] * _COEFFICIENTS + basis.place[:, None, :] % _COEFFICIENTS
+    cells = basis.coefficient[:, :, None] * _COEFFICIENTS + basis.coefficient[:, None, :] % _COEFFICIENTS
     products = weighted[:, :, None] * basis.value[:, None, :]
     normal = np.bincount(cells.ravel(), products.ravel(), size * _COEFFICIENTS).reshape(-1, *penalty.shape) + penalty
     normal[groups.sizes() == 0] = np.eye(_COEFFICIENTS)
-    right = np.bincount(basis.place.ravel(), (weighted * y[:, None]).ravel(), size)
+    right = np.bincount(basis.coefficient.ravel(), (weighted * y[:, None]).ravel(), size)
     return np.linalg.solve(normal, right.reshape(-1, _COEFFICIENTS, 1))[:, :, 0].astype(np.float64)

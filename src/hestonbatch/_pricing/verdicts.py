@@ -94,11 +94,13 @@ def judge_fit(fit: Diagnostics, constraints: Constraints) -> Verdict:
         concerns.append(f"the model gives {fit.quotes_without_model_vol:,} of the quotes no volatility")
     elif not fit.has_converged:
         concerns.append(f"the fit of {', '.join(free)} did not converge")
-    ruin = _implausible_parameters(fit, free)
+    signs_of_a_bad_quote = _implausible_parameters(fit, free)
     if fit.relative_error > _POOR_FIT:
-        ruin.append(f"the model fits poorly: the error is {fit.relative_error:.0%} of the mean volatility")
-    if ruin:
-        concerns += [*ruin, str(fit.worst_quote)]
+        signs_of_a_bad_quote.append(
+            f"the model fits poorly: the error is {fit.relative_error:.0%} of the mean volatility"
+        )
+    if signs_of_a_bad_quote:
+        concerns += [*signs_of_a_bad_quote, str(fit.worst_quote)]
 
     verdict = Verdict(FitStatus.OK, ()).with_concerns(concerns)
     if constraints.feller and _is_at_fellers_limit(fit.parameters):

@@ -78,7 +78,9 @@ class Filtered(View):
         if tally.malformed:
             evidence = f"{self.name}: --where leaves out {tally.malformed:,} malformed lines, whose cells may have "
             evidence += f"shifted; {tally.first_malformed}"
-            notes.doubts.append(Doubt(DoubtKind.FILTER, self.name, evidence, "If their rows matter, mend those lines"))
+            notes.doubts.append(
+                Doubt(DoubtKind.FILTER, self.name, evidence, "If their rows matter, correct those lines")
+            )
 
     def _read(self, chunk_rows: int, names: Sequence[str] | None) -> Iterator[Batch]:
         batches = self._kept_rows(chunk_rows, names)

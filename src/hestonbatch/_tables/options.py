@@ -32,7 +32,9 @@ def _condition(option: str, given: object) -> str:
     if not isinstance(given, list | tuple) or not given:
         return expression_text(option, given)
     conditions = [expression_text(option, each) for each in given]
-    for condition in conditions if len(conditions) > 1 else ():
+    if len(conditions) == 1:
+        return sql.all_of(conditions)
+    for condition in conditions:
         try:
             sql.check_tokens(sql.tokens_of(condition))  # so that none reaches out of its brackets
         except sql.SqlError as error:

@@ -148,7 +148,7 @@ class SmallTable:
         mapping: Mapping[str, str],
         scales: Mapping[str, float],
     ) -> None:
-        """`options` are those for this file. Its own columns and scales rule over the shared ones that are given."""
+        """`options` are those for this file. Its own columns and scales override the shared ones."""
         own_mapping = options.own.values.get("columns", {})
         mapping = {**mapping, **own_mapping}
         detection = spec.header_detection(mapping, options)

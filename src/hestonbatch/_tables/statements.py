@@ -77,8 +77,8 @@ def ignored_positions(source: str, headers: Sequence[str], options: TableOptions
             )
         else:
             by_spelling = {normalise_header(header): header for header in headers}
-            for spelling in similar_names(normalise_header(name), by_spelling, _SIMILARITY_OF_A_MISSPELLING)[:1]:
-                notes.statements.like_ignored.setdefault(name, by_spelling[spelling])
+            if alike := similar_names(normalise_header(name), by_spelling, _SIMILARITY_OF_A_MISSPELLING):
+                notes.statements.like_ignored.setdefault(name, by_spelling[alike[0]])
     return ignored
 
 
