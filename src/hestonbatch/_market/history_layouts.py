@@ -32,6 +32,7 @@ _NAMES_OF_CLOSES = tuple(map(normalise_header, _CLOSES))
 _VOCABULARY = MARKET_VOCABULARY | {"spot": replace(MARKET_VOCABULARY["spot"], fallback_aliases=_CLOSES)}
 _HEADERS_OF_RETURNS = frozenset(map(normalise_header, {*SHOCKS, FX_RETURN, "return", "returns"} - {DAYS}))
 _MOST_DATES_JUDGED = 9  # a table may have thousands of columns
+_COLUMNS_OF_LONG_RATES = 3  # a date, a currency and a rate
 _WHOLE_NUMBER = re.compile(r"\d+")
 # pandas writes a header of several levels as several lines, each with its name first, and then the index's name.
 _NAMES_OF_LEVELS = frozenset(names("price attributes ticker symbols"))
@@ -74,8 +75,10 @@ def _with_a_stacked_header(table: SmallTable) -> Layout | None:
     elif (lines := _further_header_lines(table)) is not None:
         dated_by = table.at(0, _VOCABULARY["valuation_date"])
         labels = {at: (headers[at], *_first_texts(table, at, lines)) for at in range(1, len(headers))}
+    if not labels:
+        return None
     if all(len(label) == 1 for label in labels.values()):
-        return Layout(dated_by, {at: tidy(label[0]) for at, label in labels.items()}) if labels else None
+        return Layout(dated_by, {at: tidy(label[0]) for at, label in labels.items()})
     for close in _NAMES_OF_CLOSES:
         tickers = {
             position: tidy(label[1 - level])
@@ -157,7 +160,7 @@ def _is_keyed_by_currency(table: SmallTable) -> bool:
     positions = table.headers.candidates("currency")
     if not positions or quote_columns(table):
         return False
-    has_one_other_column = len(table.headers.names) <= len(["date", "currency", "rate"])
+    has_one_other_column = len(table.headers.names) <= _COLUMNS_OF_LONG_RATES
     return has_one_other_column or len(texts_of(table.column(positions[0]))) > 1
 
 

@@ -180,9 +180,9 @@ def _read_wide(
         table.notes.mapped.pop(name, None)
 
     rows = replace(reading.keyed_rows(table, None, None), days=dating.days)
-    found = (
-        list(_observations(_melt(rows, names, {at: numbers[at] for at in of_tickers}), dating)) if of_tickers else []
-    )
+    found: list[Observations] = []
+    if of_tickers:
+        found += _observations(_melt(rows, names, {at: numbers[at] for at in of_tickers}), dating)
     if of_pairs:
         pairs = _observations(_melt(rows, names, {at: numbers[at] for at in of_pairs}), dating)
         found += [replace(each, are_pairs=True) for each in pairs]
@@ -299,9 +299,11 @@ def _refuse_returns(rows: MarketRows, spots: Floats) -> None:
     is_a_move = (np.diff(rows.key_of_row[given]) == 0) & (np.diff(rows.days[given]) > 0)
     moves = abs(np.diff(np.log(abs(values))))[is_a_move]
     is_erratic = len(moves) > 0 and np.median(moves) > _LARGEST_USUAL_MOVE
-    is_small = abs(values).max() < _LARGEST_RETURN
-    has_losses = (values < 0).mean() >= _NEGATIVE_SHARE_OF_RETURNS
-    if (is_small and is_erratic) or (has_losses and (is_erratic or abs(values).max() < 1 or (values < 0).sum() > 1)):
+    largest = abs(values).max()
+    is_negative = values < 0
+    may_be_one_bad_price = is_negative.sum() == 1 and largest >= 1 and not is_erratic
+    has_losses = is_negative.mean() >= _NEGATIVE_SHARE_OF_RETURNS and not may_be_one_bad_price
+    if has_losses or (is_erratic and largest < _LARGEST_RETURN):
         raise history_layouts.returns_for_prices(rows.table, f"has prices of {range_text(values.min(), values.max())}")
 
 

@@ -55,17 +55,25 @@ def read_rows(table: SmallTable, options: InputOptions) -> MarketRows:
 
     if "fx_rate" in inputs and options.base:
         rows = exchange_rates.for_one_unit(rows, inputs["fx_rate"], options.base)
-    rows = histories.with_days(rows, [numbers[pillar] for pillar in pillars])
-    if rows.is_history:
-        rates = ["rate", *(pillar for pillar in pillars if pillar.input == "rate")]
-        rows = replace(rows, rates_of_all_days=[numbers[name].values for name in numbers if name in rates])
-    if rows.is_history and options.valuation_date and not pillars and "valuation_date" not in table.headers.mapped:
-        table.notes.doubts += histories.doubt_dated_pillars(rows, options.valuation_date)
-    rows = _on_the_valuation_date(rows, options)
+    rows = _dated(rows, {pillar: numbers[pillar] for pillar in pillars}, options)
 
     if pillars:
         return wide_curves.melt(rows, pillars, numbers, options.year_basis)
     return tenors.with_tenors(rows, options)
+
+
+def _dated(rows: MarketRows, pillars: Mapping[wide_curves.Pillar, Numbers], options: InputOptions) -> MarketRows:
+    """Return the rows with their dates, and of a history only those that the job needs."""
+    rows = histories.with_days(rows, pillars.values())
+    if not rows.is_history:
+        return rows
+    rates = [column.values for pillar, column in pillars.items() if pillar.input == "rate"]
+    if "rate" in rows.numbers:
+        rates.append(rows.numbers["rate"].values)
+    rows = replace(rows, rates_of_all_days=rates)
+    if options.valuation_date and not pillars and "valuation_date" not in rows.table.headers.mapped:
+        rows.table.notes.doubts += histories.doubt_dated_pillars(rows, options.valuation_date)
+    return _on_the_valuation_date(rows, options)
 
 
 def _on_the_valuation_date(rows: MarketRows, options: InputOptions) -> MarketRows:
@@ -157,9 +165,8 @@ def is_meant_for_some_underlyings(table: SmallTable, inputs: Mapping[str, BoundC
 
 def keyed_rows(table: SmallTable, underlying: BoundColumn | None, currency: BoundColumn | None) -> MarketRows:
     """Return the rows with their keys, and as yet without numbers."""
-    # A calibration's currency describes its surface, as it does beside an underlying. It is no key unless it varies.
-    describes = underlying or (is_calibration(table) and len(set(table.names(currency).texts) - {""}) <= 1)
-    key_column = underlying if describes else currency
+    is_keyed_by_currency = underlying is None and not _is_a_fit_in_one_currency(table, currency)
+    key_column = currency if is_keyed_by_currency else underlying
     names = table.names(key_column)
     used = [names.texts[code] for code in np.flatnonzero(np.bincount(names.codes)).tolist()]
     keys = KeyIndex.of_tickers(table, used) if underlying else KeyIndex.of_currencies(used)
@@ -170,8 +177,13 @@ def keyed_rows(table: SmallTable, underlying: BoundColumn | None, currency: Boun
         key_of_row=keys.of_rows(names),
         file_row=np.arange(table.rows),
         numbers={},
-        currencies=table.names(currency) if describes and currency else None,
+        currencies=table.names(currency) if currency and not is_keyed_by_currency else None,
     )
+
+
+def _is_a_fit_in_one_currency(table: SmallTable, currency: BoundColumn | None) -> bool:
+    """Such a currency describes the surface, as one beside an underlying does, and so is no key."""
+    return is_calibration(table) and len(set(table.names(currency).texts) - {""}) <= 1
 
 
 def refuse_numbers_without_a_key(rows: MarketRows, numbers: Mapping[Any, Numbers]) -> None:
