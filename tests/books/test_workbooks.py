@@ -6,6 +6,7 @@ import tracemalloc
 import zipfile
 from datetime import date
 
+import openpyxl
 import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
@@ -329,3 +330,15 @@ def test_an_xls_that_ends_within_its_index_of_sectors(tmp_path):
     path.write_bytes(data + b"\0")
     with pytest.raises(InputError, match="cut short"):
         run(tmp_path, path)
+
+
+def test_a_sheet_whose_name_ends_that_of_its_zipped_workbook(tmp_path):
+    book = openpyxl.Workbook()
+    for name, quantity in [("w", 2), ("x", 3)]:
+        sheet = book.create_sheet(name)
+        sheet.append(HEADER)
+        sheet.append([*TERMS, quantity])
+    book.save(tmp_path / "book.xlsx")
+    with zipfile.ZipFile(tmp_path / "book.zip", "w") as archive:
+        archive.write(tmp_path / "book.xlsx", "book.xlsx")
+    assert run(tmp_path, tmp_path / "book.zip", sheet="x")[1]["value"] == values(3)
