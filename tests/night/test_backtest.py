@@ -31,6 +31,15 @@ def test_a_night_on_which_much_was_closed_is_no_test_and_says_so():
     assert any("100% of the earlier book, by gross value, was closed" in remark for remark in night.remarks)
 
 
+@pytest.mark.parametrize(("closed", "kept", "tested"), [("GBX", "GBp", []), ("GBp", "GBP", ["GBP"])])
+def test_what_was_closed_counts_in_its_own_currency_however_that_is_spelt(closed, kept, tested):
+    book = f"id,underlying,option_type,quantity,currency\n1,ACME,stock,1,{kept}\n"
+    days = [stock_day("2026-12-14", 100, f"{book}2,ACME,stock,999,{closed}\n"), stock_day("2026-12-15", 90, book)]
+    night = hestonbatch.nightly(days, **STOCK).nights[1]
+    assert [backtest.currency for backtest in night.backtests] == tested
+    assert any("100% of the earlier book in GBp, by gross value, was closed" in remark for remark in night.remarks)
+
+
 def test_the_exchange_rates_move_on_a_trade_is_named():
     for day, spot, shares, rate in (("2026-12-14", "100", 10, 1.10), ("2026-12-15", "100.0", 1010, 1.12)):
         stock_day(day, spot, f"id,underlying,option_type,quantity,currency\n1,ACME,stock,{shares},EUR\n")

@@ -10,7 +10,7 @@ import numpy as np
 
 from hestonbatch._commands.explain.summary import ExplainSummary
 from hestonbatch._core.currency import Currency
-from hestonbatch._night.coverage import Coverage
+from hestonbatch._night.coverage import Coverage, Coverages, currency_or_none
 
 MOST_NIGHTS = 250
 """A year of trading days, as in the Basel Committee's framework of 1996, whose zones these are."""
@@ -52,16 +52,17 @@ class Backtest:
 
 
 def observe(
-    day: date, since: date, stress: Mapping[str, Any], explained: ExplainSummary, coverage: Mapping[str, Coverage]
+    day: date, since: date, stress: Mapping[str, Any], explained: ExplainSummary, coverage: Coverages
 ) -> Iterator[Observation]:
     """Pair the risk in an earlier night's summary of `stress` with tonight's P&L, in each currency that both have."""
     if not stress or np.busday_count(since, day) > _MOST_WEEKDAYS:
         return
     risks = [stress["risk_in_base_currency"]] if explained.in_base_currency else stress["risk_by_currency"]
-    by_currency = {_key(risk["currency"]): risk["value_at_risk"] for risk in risks if risk}
+    by_currency = {currency_or_none(risk["currency"]): risk["value_at_risk"] for risk in risks if risk}
     for change in explained.totals_by_currency:
-        value_at_risk = by_currency.get(_key(change.currency))
-        covered = coverage.get("" if explained.in_base_currency else (change.currency or "").casefold(), Coverage())
+        currency = currency_or_none(change.currency)
+        value_at_risk = by_currency.get(currency)
+        covered = coverage.get(None if explained.in_base_currency else currency, Coverage())
         if value_at_risk is not None and math.isfinite(change.holding_pnl) and covered.is_whole:
             yield Observation(
                 day=day.isoformat(),
@@ -73,15 +74,11 @@ def observe(
             )
 
 
-def _key(currency: str | None) -> Currency | None:
-    return Currency.of(currency) if currency else None
-
-
 def backtests(observations: Iterable[Observation]) -> list[Backtest]:
     """Return a back-test for each currency, at the confidence that it had last."""
     by_currency: dict[Currency | None, list[Observation]] = {}
     for observation in sorted(observations, key=lambda each: each.day):
-        by_currency.setdefault(_key(observation.currency), []).append(observation)
+        by_currency.setdefault(currency_or_none(observation.currency), []).append(observation)
     return [
         _backtest([each for each in series if each.confidence == series[-1].confidence][-MOST_NIGHTS:])
         for series in by_currency.values()

@@ -1,14 +1,19 @@
 """How much of the earlier day's book the holding P&L speaks for, from the rows that `explain` has written."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.parquet as pq
 
+from hestonbatch._core.arrays import Floats
+from hestonbatch._core.currency import Currency
 from hestonbatch._storage.location import Location
 from hestonbatch._tables import arrow
 
 _LARGEST_IMMATERIAL_SHARE = 0.1
+_AMOUNTS = ["value_before", "value_after", "pnl_trades", "pnl_fx", "holding_pnl"]
 
 
 @dataclass
@@ -23,6 +28,20 @@ class Coverage:
     exchange_on_trades: float = 0.0
     """The part of `pnl_fx` that comes from what was added to a position or taken from it."""
 
+    @np.errstate(all="ignore")
+    def add(self, rows: pa.RecordBatch) -> None:
+        """Add some rows of the output of `explain`."""
+        before, after, trades, exchange, holding = (arrow.to_floats(rows[name]) for name in _AMOUNTS)
+        is_unpriced = np.isnan(holding)
+        is_closed = (np.nan_to_num(after) == 0) & (trades != 0) & ~is_unpriced
+        after_at_the_earlier_rate = after - exchange
+        traded_share = np.where(after_at_the_earlier_rate != 0, trades / after_at_the_earlier_rate, 0)
+        self.value_before += _gross(before)
+        self.closed += _gross(before[is_closed])
+        self.unpriced += _gross(before[is_unpriced])
+        self.holding_pnl += _gross(holding)
+        self.exchange_on_trades += _gross(exchange * traded_share)
+
     @property
     def share_left_out(self) -> float:
         return (self.closed + self.unpriced) / self.value_before if self.value_before else 0.0
@@ -36,28 +55,27 @@ class Coverage:
         return self.exchange_on_trades > _LARGEST_IMMATERIAL_SHARE * self.holding_pnl
 
 
-@np.errstate(all="ignore")
-def coverage_by_currency(explained: Location, *, in_base_currency: bool) -> dict[str, Coverage]:
-    """The key is a currency's code in lower case, or empty where all the amounts are in one."""
-    found: dict[str, Coverage] = {}
-    names = ["value_before", "value_after", "pnl_trades", "pnl_fx", "holding_pnl"]
+def currency_or_none(spelling: str | None) -> Currency | None:
+    return Currency.of(spelling) if spelling else None
+
+
+Coverages = Mapping[Currency | None, Coverage]
+"""The key is None for the positions that have no currency, and for them all in a base currency."""
+
+
+def coverage_by_currency(explained: Location, *, in_base_currency: bool) -> Coverages:
+    found: dict[Currency | None, Coverage] = {}
     with explained.open_for_arrow() as file:
         table = pq.ParquetFile(file, pre_buffer=False)
         has_currencies = "currency" in table.schema_arrow.names and not in_base_currency
-        for batch in table.iter_batches(columns=[*names, "currency"] if has_currencies else names):
-            before, after, trades, exchange, holding = (arrow.to_floats(batch[name]) for name in names)
-            amounts = {
-                "value_before": before,
-                "closed": np.where((np.nan_to_num(after) == 0) & (trades != 0) & ~np.isnan(holding), before, 0),
-                "unpriced": np.where(np.isnan(holding), before, 0),
-                "holding_pnl": holding,
-                "exchange_on_trades": np.where(after != exchange, exchange * trades / (after - exchange), 0),
-            }
-            codes, currencies = np.zeros(len(batch), np.intp), [""]
-            if has_currencies:
-                codes, currencies = arrow.distinct_texts(batch["currency"])
-            for name, values in amounts.items():
-                sums = np.bincount(codes, abs(np.nan_to_num(values)), len(currencies))
-                for currency, total in zip(currencies, sums.tolist(), strict=True):
-                    vars(found.setdefault(currency.casefold(), Coverage()))[name] += total
+        for batch in table.iter_batches(columns=[*_AMOUNTS, "currency"] if has_currencies else _AMOUNTS):
+            column = batch["currency"] if has_currencies else pa.nulls(len(batch), pa.string())
+            spelling_of_row, spellings = arrow.distinct_texts(column)
+            for index in np.unique(spelling_of_row).tolist():
+                coverage = found.setdefault(currency_or_none(spellings[index]), Coverage())
+                coverage.add(arrow.take(batch, np.flatnonzero(spelling_of_row == index)))
     return found
+
+
+def _gross(amounts: Floats) -> float:
+    return float(abs(np.nan_to_num(amounts)).sum())

@@ -1,6 +1,6 @@
 """What a person should be told of each step: its main figures, its concerns and its remarks."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from hestonbatch._commands.calibrate.summary import CalibrateSummary
 from hestonbatch._commands.explain.summary import ExplainSummary
@@ -12,7 +12,7 @@ from hestonbatch._declarations.fits import FitStatus
 from hestonbatch._job.summary import Summary
 from hestonbatch._job.wording import amount, counted, describe_faults, describe_statuses, row_address
 from hestonbatch._night.backtest import Backtest
-from hestonbatch._night.coverage import Coverage
+from hestonbatch._night.coverage import Coverages
 from hestonbatch._night.summary import Status, StepOutcome
 
 _MOST_FITS_NAMED = 20
@@ -128,9 +128,9 @@ def of_explanation(summary: ExplainSummary, backtests: Sequence[Backtest], day: 
     return _outcome(summary, lines, concerns, list(_backtest_remarks(backtests, day)))
 
 
-def of_coverage(coverage: Mapping[str, Coverage]) -> Iterator[str]:
+def of_coverage(coverage: Coverages) -> Iterator[str]:
     for currency, each in coverage.items():
-        book = f"the earlier book in {currency.upper()}" if currency else "the earlier book"
+        book = f"the earlier book in {currency}" if currency else "the earlier book"
         if not each.is_whole:
             yield (
                 f"{each.share_left_out:.0%} of {book}, by gross value, was closed or is unpriced, so its last move "
