@@ -155,6 +155,17 @@ def test_the_output_carries_the_currency(tmp_path):
     )
 
 
+@pytest.mark.parametrize(
+    ("spellings", "status", "currency"),
+    [(("usd", "USD"), "ok", "USD"), (("GBX", "GBp"), "ok", "GBp"), (("GBp", "GBP"), "doubtful", None)],
+)
+def test_two_spellings_of_a_currency_are_one_but_pence_are_not_pounds(tmp_path, spellings, status, currency):
+    high, low = map(pl.lit, spellings)
+    market, _ = calibrated(spreads().with_columns(ccy=pl.when(c("strike") > SPOT).then(high).otherwise(low)), tmp_path)
+    first = market.row(0, named=True)
+    assert (first["status"], first.get("currency")) == (status, currency)
+
+
 def test_a_history_of_fits_prices_one_of_its_days():
     days = [spreads(v0=0.09).with_columns(date=TODAY - timedelta(1)), spreads().with_columns(date=TODAY)]
     priced = hb.price(spreads(), market=hb.calibrate(pl.concat(days)), valuation_date=TODAY)

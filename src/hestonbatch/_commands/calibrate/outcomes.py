@@ -10,6 +10,7 @@ from hestonbatch._commands.calibrate.carry import Carry, Underlyings, least_rate
 from hestonbatch._commands.calibrate.cleaning import CleanedSurfaces, ScreenedSurfaces
 from hestonbatch._commands.calibrate.rounds import Fitted
 from hestonbatch._core.arrays import Floats
+from hestonbatch._core.currency import currency_labels
 from hestonbatch._core.faults import Fault, Faults, Reason
 from hestonbatch._declarations.column import UNKNOWN_WORD
 from hestonbatch._declarations.fits import FitStatus
@@ -66,7 +67,7 @@ def outcomes_of(
     sizes = by_surface.sizes().tolist()
     used = by_surface.where(quotes.is_usable()).sizes().tolist()
     inside = _count_inside(fitted, vol_spread, by_surface)
-    currencies = _distinct_by_surface(quotes.currency, by_surface)
+    currencies = list(map(_distinct_currencies, _distinct_by_surface(quotes.currency, by_surface)))
     style_codes = np.where(quotes.exercise == UNKNOWN_WORD, -1, quotes.exercise == Exercise.AMERICAN).astype(np.int8)
     styles = _distinct_by_surface(arrow.from_codes(style_codes, arrow.from_texts(["european", "american"])), by_surface)
     has_premium = by_surface.any(screened.is_american & quotes.has_price)
@@ -139,6 +140,10 @@ def _distinct_by_surface(column: pa.Array, by_surface: RowGroups) -> list[list[s
             if texts[number] and texts[number] not in found[surface]:
                 found[surface].append(texts[number])
     return found
+
+
+def _distinct_currencies(spellings: list[str]) -> list[str]:
+    return sorted(set(currency_labels(spellings).values()))
 
 
 def _only(texts: list[str]) -> str:
