@@ -249,3 +249,10 @@ def test_the_inbox_and_the_outbox_may_be_in_a_store(tmp_path):
         assert hestonbatch.nightly(days, filesystem=store, **STOCK).exit_code == 0
     os.chdir(tmp_path)
     assert stored(DAYS[1], "explain.parquet")["holding_pnl"].to_list() == [30]
+
+
+def test_a_column_of_marks_among_the_books_own_options_overrides_the_inbox():
+    day = stock_day("2026-12-14", 100, "id,underlying,option_type,quantity,px\n1,ACME,stock,10,99\n")
+    write(f"in/{day}/marks.csv", "underlying,option_type,strike,expiry,price\nACME,call,100,2027-01-15,3\n")
+    hestonbatch.nightly(day, positions={"path": f"in/{day}/positions.csv", "columns": {"mark": "px"}}, **STOCK)
+    assert stored(day, "priced.parquet")["mark"].to_list() == [99]

@@ -25,7 +25,7 @@ from hestonbatch._night.backtest import Backtest, Observation, backtests, observ
 from hestonbatch._night.coverage import coverage_by_currency
 from hestonbatch._night.options import NightlyOptions
 from hestonbatch._night.page import StepSummaries, morning_page
-from hestonbatch._night.plan import NightPlan, Skipped
+from hestonbatch._night.plan import NightPlan, Skipped, has_marks
 from hestonbatch._night.records import INDEX, RECORD, SPREADS, STEP_FILES, NightRecord
 from hestonbatch._night.sharing import quotes_as_marks
 from hestonbatch._night.staleness import Freshness
@@ -156,8 +156,8 @@ class _NightJob:
         """Unless there are other marks, they are the quotes' middles, if those have bids and asks."""
         plan = self._plan
         calibration = self._summaries.calibrate
-        has_marks = plan.run.joins_marks or "mark" in plan.run.for_the_main_input().columns or "mark" in plan.run.derive
-        if plan.fits_spreads and calibration and calibration.share_inside is not None and not has_marks:
+        has_bids_and_asks = calibration is not None and calibration.share_inside is not None
+        if plan.fits_spreads and has_bids_and_asks and not has_marks(plan.run):
             assert not isinstance(plan.calibrate, Skipped)
             if marks := quotes_as_marks(plan.calibrate):
                 try:

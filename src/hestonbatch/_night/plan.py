@@ -9,6 +9,7 @@ from hestonbatch._commands.calibrate.options import CalibrateOptions
 from hestonbatch._commands.explain.options import ExplainOptions
 from hestonbatch._commands.run.options import RunOptions
 from hestonbatch._commands.stress.options import SCENARIO_SOURCES, StressOptions
+from hestonbatch._declarations.inputs import MARK
 from hestonbatch._declarations.option import Options
 from hestonbatch._errors import InputError
 from hestonbatch._job.parts import find_parts
@@ -86,10 +87,12 @@ class NightPlan:
     def pricing(self, **changes: Any) -> RunOptions:
         """Return the options of `run`."""
         keywords = {"greeks": self.options.greeks, **self._book_keywords("run"), **changes}
-        if (marks := self.inbox.find("marks")) and "mark" not in keywords.get("columns", ()):
-            keywords.setdefault("marks", marks)
         keywords |= {"source": self._positions, "destination": self.outbox.path(STEP_FILES["run"].output)}
-        return RunOptions.from_flags(without_what_is_for_quotes(keywords))
+        options = RunOptions.from_flags(without_what_is_for_quotes(keywords))
+        marks = self.inbox.find("marks")
+        if marks is None or has_marks(options):
+            return options
+        return RunOptions.from_flags(without_what_is_for_quotes(keywords | {"marks": marks}))
 
     def _calibration(self) -> CalibrateOptions | Skipped:
         keywords = self._keywords("calibrate")
@@ -159,6 +162,11 @@ class NightPlan:
         if keywords.get("base_currency"):
             keywords["market"] += _listed(self.inbox.find("fx"))
         return keywords
+
+
+def has_marks(options: RunOptions) -> bool:
+    """Say whether a run is given marks: a table of quotes, or a column of the book."""
+    return options.joins_marks or MARK.name in options.for_the_main_input().columns
 
 
 def _paths_read_by(options: Options | Skipped) -> list[str]:

@@ -80,7 +80,7 @@ class PricedBook:
     def has_marks(self) -> bool:
         """Whether the run wrote marks. A book's own column `mark` is none, unless the run was told so."""
         recorded = self.recorded_options
-        was_told = recorded.get("marks") or any(MARK.name in recorded.get(way, ()) for way in ("columns", "derive"))
+        was_told = recorded.get("marks") or MARK.name in recorded.get("columns", ())
         if recorded and not was_told:
             return False
         return any(_has_mark_columns(self._books.opened(part)) for part, _ in self._books.variants)
