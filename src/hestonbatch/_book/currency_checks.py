@@ -80,10 +80,8 @@ class CurrencyPairs(ColumnCheck):
         assert batch.underlying is not None
         is_pair = names_matching(batch.underlying, _PAIR)
         if not is_pair.any():
-            return {_OTHER_UNDERLYINGS: Count(len(is_pair), 0.0, 0.0)}
-        has_value = (batch.is_live | ~batch.expires) & ~batch.rows.instruments.are(CASH)
-        if batch.rows.rejected:
-            has_value &= ~batch.rows.rejected.mask
+            return {_OTHER_UNDERLYINGS: Count.of_rows(len(is_pair))}
+        has_value = batch.without_rejected((batch.is_live | ~batch.expires) & ~batch.rows.instruments.are(CASH))
         if batch.currency is None:
             others = {_OTHER_UNDERLYINGS: Count.of(~is_pair)}
             return count_by_name(batch.underlying, is_pair & has_value) | others

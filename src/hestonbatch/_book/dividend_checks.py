@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hestonbatch._book.binding import Binding
-from hestonbatch._book.evidence import ColumnCheck, Count, Counts, Observed
+from hestonbatch._book.evidence import SEEN, ColumnCheck, Count, Counts, Observed
 from hestonbatch._core.arrays import Mask
 from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._core.spelling import ticker_likenesses
@@ -19,7 +19,6 @@ from hestonbatch._tables import arrow
 
 _MOST_NAMED = 5
 _FEW_STRAYS = 20
-_SEEN = Count(1, 0.0, 0.0)
 
 
 def dividend_checks(binding: Binding, options: InputOptions, market: Market) -> Iterator[ColumnCheck]:
@@ -60,7 +59,7 @@ class DividendsOfOneStock(ColumnCheck):
 
     def count(self, batch: Observed) -> Counts:
         held = {tidy(name).upper() for name in _underlyings_of(batch, batch.rows.instruments.have_underlyings())}
-        return dict.fromkeys(sorted(held)[:_MOST_NAMED], _SEEN)
+        return dict.fromkeys(sorted(held)[:_MOST_NAMED], SEEN)
 
     def judge(self, counts: Counts) -> Doubt | None:
         held = sorted(counts)[:_MOST_NAMED]
@@ -95,9 +94,9 @@ class MisspeltPayers(ColumnCheck):
         for name in held:
             payer = tickers.index_of(name)
             if payer in strays:
-                counts[tickers.names[payer]] = _SEEN
+                counts[tickers.names[payer]] = SEEN
             elif payer == tickers.unknown and name in live and self._strays_like(name):
-                counts[name] = _SEEN
+                counts[name] = SEEN
         return counts
 
     def judge(self, counts: Counts) -> Doubt | None:

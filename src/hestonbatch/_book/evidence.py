@@ -34,9 +34,14 @@ class Count(NamedTuple):
     def of(cls, is_shown: Mask, values: Floats | None = None) -> Self:
         rows = int(np.count_nonzero(is_shown))
         if values is None or not rows:
-            return cls(rows, 0.0, 0.0)
+            return cls.of_rows(rows)
         shown = values if rows == len(values) else values[is_shown]
         return cls(rows, float(shown.min()), float(shown.max()))
+
+    @classmethod
+    def of_rows(cls, rows: int) -> Self:
+        """Count rows whose values are of no interest. The range is finite, so that JSON can hold it."""
+        return cls(rows, 0.0, 0.0)
 
     def plus(self, other: "Count") -> "Count":
         return Count(self.rows + other.rows, min(self.least, other.least), max(self.greatest, other.greatest))
@@ -51,6 +56,9 @@ class Count(NamedTuple):
 
 Counts = Mapping[str, Count]
 
+SEEN = Count.of_rows(1)
+"""The count of a name of which it matters only that it occurs."""
+
 
 def count_by_name(names: pa.Array, rows: Mask) -> dict[str, Count]:
     """Count some rows under each of the names that they have in a column."""
@@ -60,7 +68,7 @@ def count_by_name(names: pa.Array, rows: Mask) -> dict[str, Count]:
     counts: dict[str, Count] = {}
     sizes = np.bincount(name_of_row[rows])
     for index in np.flatnonzero(sizes).tolist():
-        counts[texts[index]] = counts.get(texts[index], Count()).plus(Count(int(sizes[index]), 0.0, 0.0))
+        counts[texts[index]] = counts.get(texts[index], Count()).plus(Count.of_rows(int(sizes[index])))
     return counts
 
 
@@ -111,6 +119,10 @@ class Observed:
     def is_live(self) -> Mask:
         """The rows that have an expiry, which has not passed."""
         return self.expires & (self.rows.maturity >= 0)
+
+    def without_rejected(self, chosen: Mask) -> Mask:
+        """Leave out of some rows those that could not be read. They have a fault already, and need no doubt."""
+        return chosen & ~self.rows.rejected.mask if self.rows.rejected else chosen
 
 
 @dataclass(frozen=True)

@@ -178,9 +178,7 @@ class FuturesWithoutStrike(ColumnCheck):
         instruments = batch.rows.instruments
         if not any(instrument.pricer is Pricer.FUTURE for instrument in instruments.present):
             return {}
-        is_future = instruments.priced_by(Pricer.FUTURE) & batch.is_live
-        if batch.rows.rejected:
-            is_future &= ~batch.rows.rejected.mask
+        is_future = batch.without_rejected(instruments.priced_by(Pricer.FUTURE) & batch.is_live)
         strike = batch.rows.strike
         return {"unstruck": Count.of(is_future & ((strike == 0) | np.isnan(strike)))}
 

@@ -80,7 +80,7 @@ class MarksOfNoUnderlying(ColumnCheck):
             return {}
         name_of_row, names = arrow.distinct_texts(batch.underlying)
         marked = np.bincount(name_of_row[~np.isnan(batch.marks.mark)], minlength=len(names))
-        return {tidy(names[at]).upper(): Count(int(marked[at]), 0.0, 0.0) for at in np.flatnonzero(marked) if names[at]}
+        return {tidy(names[at]).upper(): Count.of_rows(int(marked[at])) for at in np.flatnonzero(marked) if names[at]}
 
     def judge(self, counts: Counts) -> Doubt | None:
         if len(counts) <= 1:

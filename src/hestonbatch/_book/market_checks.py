@@ -8,7 +8,7 @@ import numpy as np
 
 from hestonbatch._book.binding import Binding
 from hestonbatch._book.dividend_checks import dividend_checks
-from hestonbatch._book.evidence import ColumnCheck, Count, Counts, Observed
+from hestonbatch._book.evidence import SEEN, ColumnCheck, Count, Counts, Observed
 from hestonbatch._core.arrays import Mask
 from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._declarations.inputs import INPUTS
@@ -74,12 +74,10 @@ class _CheckByUnderlying(ColumnCheck):
         is_suspect = self.suspects(batch, batch.lookup)
         if not is_suspect.any():
             return {}
-        is_suspect = is_suspect & self.relevant(batch)
-        if batch.rows.rejected:
-            is_suspect &= ~batch.rows.rejected.mask
+        is_suspect = batch.without_rejected(is_suspect & self.relevant(batch))
         # The first few names of each batch include the first few of the book, and one more shows that there are others.
         names = sorted(batch.lookup.describe(is_suspect))[: _MOST_NAMED + 1]
-        return {_ALL_ROWS: Count.of(is_suspect)} | dict.fromkeys(names, Count(1, 0.0, 0.0))
+        return {_ALL_ROWS: Count.of(is_suspect)} | dict.fromkeys(names, SEEN)
 
     def judge(self, counts: Counts) -> Doubt | None:
         names = sorted(counts.keys() - {_ALL_ROWS})

@@ -9,7 +9,7 @@ import numpy as np
 from hestonbatch._book.advice import derive_flag, is_among, leaving_out
 from hestonbatch._book.asset_classes import AssetClass, classes_of
 from hestonbatch._book.binding import Binding
-from hestonbatch._book.evidence import ColumnCheck, Count, Counts, Observed, count_by_name, names_matching
+from hestonbatch._book.evidence import SEEN, ColumnCheck, Counts, Observed, count_by_name, names_matching
 from hestonbatch._core.arrays import Mask
 from hestonbatch._core.doubts import Doubt, DoubtKind
 from hestonbatch._core.spelling import without_venue
@@ -74,7 +74,7 @@ def _are_carried(batch: Observed) -> Mask:
     rows = batch.rows
     is_carried = batch.is_live & rows.instruments.are_options() & ~rows.instruments.are_on_futures()
     is_carried &= rows.number("dividend_yield") != rows.number("rate")
-    return is_carried & ~rows.rejected.mask if rows.rejected else is_carried
+    return batch.without_rejected(is_carried)
 
 
 @dataclass(frozen=True)
@@ -99,12 +99,9 @@ class OtherAssetClasses(ColumnCheck):
         assert batch.asset_class is not None
         classes = classes_of(batch.asset_class)
         is_no_stock = ~np.isin(classes, (AssetClass.UNKNOWN, AssetClass.STOCK, AssetClass.CASH))
-        is_suspect = (is_no_stock & batch.rows.instruments.are(STOCK)) | (
-            (classes == AssetClass.EXOTIC_OPTION) & batch.is_live
-        )
-        if batch.rows.rejected:
-            is_suspect &= ~batch.rows.rejected.mask
-        return count_by_name(batch.asset_class, is_suspect)
+        is_taken_for_stock = is_no_stock & batch.rows.instruments.are(STOCK)
+        is_taken_for_plain = (classes == AssetClass.EXOTIC_OPTION) & batch.is_live
+        return count_by_name(batch.asset_class, batch.without_rejected(is_taken_for_stock | is_taken_for_plain))
 
     def judge(self, counts: Counts) -> Doubt | None:
         return other_class_doubt(self.header, counts) if counts else None
@@ -164,7 +161,7 @@ class RootsOfSeveralExchanges(ColumnCheck):
         underlyings = arrow.take(batch.underlying, rows[firsts]).to_pylist()
         listings = [symbols.series[number] for number in numbers.tolist()]
         pairs = zip(listings, underlyings, strict=True)
-        return {f"{each.root} {each.market}": Count(1, 0.0, 0.0) for each, name in pairs if name == each.root}
+        return {f"{each.root} {each.market}": SEEN for each, name in pairs if name == each.root}
 
     def judge(self, counts: Counts) -> Doubt | None:
         exchanges = Counter(map(without_venue, counts))
