@@ -43,7 +43,8 @@ class TableKind:
     """Such a table is read as it was priced, and its run has raised all the doubts that there were."""
     needs_every_column: bool = False
     """Whether all the columns of a frame are converted to Arrow, and not only the likely inputs."""
-    has_a_model_for_each_root: bool = False
+    holds_quotes: bool = False
+    """Whether its rows are the market's quotes, and not positions. They have no size, and no model is given."""
 
 
 class Binder:

@@ -56,6 +56,11 @@ class Binding:
         column = self.bound.get(name)
         return column.header if column and column.position < self.columns.width else None
 
+    @property
+    def underlying_header(self) -> str:
+        """The header of what names the underlyings: their own column, or else that of the symbols."""
+        return self.own_header("underlying") or (self.contracts.header if self.contracts else "underlying")
+
 
 def bind(scope: Scope, kind: TableKind, options: InputOptions, market: Market | None) -> Binding:
     """Choose what gives each input. Raises InputError if a required one has no column, or if any has two."""

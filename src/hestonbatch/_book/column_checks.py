@@ -77,7 +77,7 @@ def _contract_checks(binding: Binding, options: InputOptions, market: Market | N
     contracts = binding.contracts
     if contracts and "contract" not in options.constants:
         is_stated = "underlying" in options.columns or "underlying" in options.constants
-        has_models_by_root = market is not None or binding.kind.has_a_model_for_each_root
+        has_models_by_root = market is not None or binding.kind.holds_quotes
         if not is_stated and not (has_models_by_root and "underlying" in contracts.gives):
             yield AdjustedRoots(contracts.header)
     if contracts:

@@ -28,15 +28,13 @@ _OTHER_UNDERLYINGS = ""  # no pair is called so
 
 
 def currency_checks(binding: Binding) -> Iterator[ColumnCheck]:
-    if "quantity" not in binding.kind.vocabulary:  # the values of quotes are never added
+    if binding.kind.holds_quotes:  # their values are never added
         return
     own = binding.bound.get("currency")
     if "underlying" in binding.bound:
-        underlying = binding.own_header("underlying")
-        header = underlying or (binding.contracts.header if binding.contracts else "underlying")
-        can_derive = underlying is not None and "currency" not in binding.joined
+        can_derive = binding.own_header("underlying") is not None and "currency" not in binding.joined
         yield CurrencyPairs(
-            header,
+            binding.underlying_header,
             has_currencies="currency" in binding.inputs,
             can_derive=can_derive,
             own_currency=binding.own_header("currency"),

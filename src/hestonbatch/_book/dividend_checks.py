@@ -23,7 +23,7 @@ _FEW_STRAYS = 20
 
 def dividend_checks(binding: Binding, options: InputOptions, market: Market) -> Iterator[ColumnCheck]:
     dividends = market.dividends
-    are_quotes = binding.kind.has_a_model_for_each_root  # which may take their dividends after the fit
+    are_quotes = binding.kind.holds_quotes  # which may take their dividends after the fit
     if dividends is None or not ("dividend_pv" in binding.joined or are_quotes):
         return
     if len(dividends.repeats):

@@ -37,7 +37,7 @@ def not_in_a_symbol(name: str, header: str) -> Doubt:
 
 
 def instrument_checks(binding: Binding) -> Iterator[ColumnCheck]:
-    if "strike" in binding.bound and "quantity" in binding.kind.vocabulary:  # quotes are no positions
+    if "strike" in binding.bound and not binding.kind.holds_quotes:
         yield FuturesWithoutStrike(binding.bound["strike"].header, is_a_column=bool(binding.own_header("strike")))
     if binding.contracts and binding.from_exchange:
         yield AssumedExchange(binding.contracts.header)

@@ -47,7 +47,7 @@ MARK_QUOTES = TableKind(
     bind=bind_mark_quotes,
     reshape=with_a_row_for_each_option,
     needs_every_column=True,
-    has_a_model_for_each_root=True,
+    holds_quotes=True,
 )
 
 

@@ -69,7 +69,7 @@ QUOTES = TableKind(
     assumes=frozenset({"dividend_yield"}),
     reshape=with_a_row_for_each_option,
     needs_every_column=True,
-    has_a_model_for_each_root=True,
+    holds_quotes=True,
 )
 
 

@@ -29,7 +29,7 @@ _FUTURE = (
 
 
 def underlying_checks(binding: Binding, market: Market | None) -> Iterator[ColumnCheck]:
-    if "quantity" not in binding.kind.vocabulary:  # quotes are no positions, and parity gives their forwards
+    if binding.kind.holds_quotes:  # parity gives their forwards
         return
     has_spot = "spot" in binding.inputs
     kinds = binding.own_header("underlying_kind")
@@ -38,10 +38,11 @@ def underlying_checks(binding: Binding, market: Market | None) -> Iterator[Colum
         if has_spot:
             yield FuturesByTheirClass(classes.header, kinds)
     if has_spot and "underlying" in binding.bound:
-        own = binding.own_header("underlying")
-        header = own or (binding.contracts.header if binding.contracts else "underlying")
         yield FuturesByTheirName(
-            header, kinds, is_a_column=own is not None, has_fits="dividend_yield" in binding.joined
+            binding.underlying_header,
+            kinds,
+            is_a_column=binding.own_header("underlying") is not None,
+            has_fits="dividend_yield" in binding.joined,
         )
     if market and binding.contracts and "underlying" in binding.contracts.gives:
         names = [name.upper() for file in market.files if file.keyed_by == "underlying" for name in file.keys.names]
