@@ -1,9 +1,11 @@
-"""The flags with SQL in them that doubts and faults advise, ready to paste."""
+"""The flags that doubts and faults advise, ready to paste."""
 
 from collections.abc import Iterable
 
 from hestonbatch._core.text import flag_text, shell_word
 from hestonbatch._tables.sql import condition_excluding, quoted_name, text_literal
+
+GIVE_A_VALUATION_DATE = "give --valuation-date (valuation_date= in Python) or a valuation_date column"
 
 
 def is_among(header: str, texts: Iterable[str]) -> str:

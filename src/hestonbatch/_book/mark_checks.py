@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hestonbatch._book.advice import GIVE_A_VALUATION_DATE
 from hestonbatch._book.binding import Binding
 from hestonbatch._book.evidence import ColumnCheck, Count, Counts, Observed
 from hestonbatch._book.marks import MarkTable
@@ -14,8 +15,6 @@ from hestonbatch._errors import InputError
 from hestonbatch._market.options import InputOptions
 from hestonbatch._tables import arrow
 from hestonbatch._tables.dates import day_text
-
-_DATE_ADVICE = "give --valuation-date (valuation_date= in Python) or a valuation_date column"
 
 
 def admit_marks(binding: Binding, options: InputOptions, marks: MarkTable) -> None:
@@ -30,13 +29,17 @@ def admit_marks(binding: Binding, options: InputOptions, marks: MarkTable) -> No
     if options.valuation_date or "valuation_date" in binding.inputs:
         return
     if marks.is_history:
-        raise InputError(f"{marks.source} holds several days, so {book} needs a valuation date; {_DATE_ADVICE}")
+        raise InputError(
+            f"{marks.source} holds several days, so {book} needs a valuation date; {GIVE_A_VALUATION_DATE}"
+        )
     if len(marks.days):
         binding.notes.warnings.append(
             f"the marks are of {day_text(marks.days[0])}, and the book has no valuation date to check that against"
         )
     elif marks.by_expiry and binding.contracts is None:
-        raise InputError(f"{marks.source} has expiries and {book} has maturities; to match them, {_DATE_ADVICE}")
+        raise InputError(
+            f"{marks.source} has expiries and {book} has maturities; to match them, {GIVE_A_VALUATION_DATE}"
+        )
 
 
 def mark_checks(marks: MarkTable) -> Iterator[ColumnCheck]:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hestonbatch._book.advice import derive_flag, ignore_flag
 from hestonbatch._book.binding import Binding
 from hestonbatch._book.evidence import ColumnCheck, Count, Counts, Observed
 from hestonbatch._core.currency import Currency
 from hestonbatch._core.doubts import Doubt, DoubtKind
-from hestonbatch._core.text import flag_text, shell_word
 from hestonbatch._market.exchange_rates import judge_rates, typical_rates
 from hestonbatch._market.options import InputOptions
 from hestonbatch._market.rate_units import cash_doubt, look_like_cash, may_head_cash
@@ -47,7 +47,7 @@ class ImplausibleExchangeRates(ColumnCheck):
             return None
         currency = min(counts)
         evidence = f"{self.header!r} makes one {currency} worth {counts[currency].extent} {self.base}"
-        inverse = flag_text("--derive", "fx_rate", f"1 / {quoted_name(self.header)}")
+        inverse = derive_flag("fx_rate", f"1 / {quoted_name(self.header)}")
         correction = f"It must be what one unit is worth in {self.base}: if the rates are upside down, give {inverse}"
         return Doubt(DoubtKind.UNIT, self.header, evidence, correction, scalable=("fx_rate",))
 
@@ -63,8 +63,8 @@ class CashTakenForYields(ColumnCheck):
     def judge(self, counts: Counts) -> Doubt | None:
         if 2 * counts["cash"].share_of(counts["given"]) < 1:
             return None
-        correction = f"list the payments in --dividends, and give --ignore {shell_word(self.header)}"
+        correction = f"list the payments in --dividends, and give {ignore_flag(self.header)}"
         if self.spot_header:
             over_the_spot = f"{quoted_name(self.header)} / {quoted_name(self.spot_header)}"
-            correction = f"give {flag_text('--derive', 'dividend_yield', over_the_spot)}"
+            correction = f"give {derive_flag('dividend_yield', over_the_spot)}"
         return cash_doubt(self.header, extent=counts["cash"].extent, correction=correction)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import pyarrow as pa
 
+from hestonbatch._book.advice import GIVE_A_VALUATION_DATE
 from hestonbatch._book.binder import Binder
 from hestonbatch._book.columns import SymbolTerm
 from hestonbatch._book.titles import unread_title_date
@@ -49,8 +50,7 @@ def holds_dates(binder: Binder, position: int) -> bool:
 
 
 def no_valuation_date(binder: Binder, why: str) -> InputError:
-    message = f"{binder.source.name}: {why}, which need a valuation date; "
-    message += "give --valuation-date (valuation_date= in Python) or a valuation_date column"
+    message = f"{binder.source.name}: {why}, which need a valuation date; {GIVE_A_VALUATION_DATE}"
     if header := binder.headers.hinted("valuation_date"):
         message += f", such as with {binder.headers.advice('valuation_date', header)}"
     if title := unread_title_date(binder):

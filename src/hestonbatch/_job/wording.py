@@ -17,12 +17,16 @@ def amount(number: float) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    """Return the likes of "1 row", "2 days" and "1,000 currencies"."""
+    if count == 1:
+        return f"1 {noun}"
+    ends_in_consonant_and_y = noun.endswith("y") and noun[-2] not in "aeiou"
+    plural = f"{noun[:-1]}ies" if ends_in_consonant_and_y else f"{noun}s"
+    return f"{count:,} {plural}"
 
 
 def so_many_more(count: int, noun: str) -> str:
-    plural = noun.removesuffix("y") + "ies" if noun.endswith("y") else noun + "s"
-    return f"{count:,} more {noun if count == 1 else plural}"
+    return counted(count, f"more {noun}")
 
 
 def group_name(group: Mapping[str, str | None]) -> str:

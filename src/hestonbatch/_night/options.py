@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from hestonbatch._commands.calibrate.options import CalibrateOptions
 from hestonbatch._commands.explain.options import ExplainOptions
-from hestonbatch._commands.stress.options import SCENARIO_SOURCES, StressOptions
+from hestonbatch._commands.stress.options import StressOptions, without_replaced_scenarios
 from hestonbatch._declarations.option import Option, Values, as_tuple, borrowed
 from hestonbatch._declarations.option_values import SWITCH, PathLike, path_text, refusal, table
 from hestonbatch._declarations.paths import GivenPath
@@ -99,10 +99,7 @@ class NightlyOptions(MarkOptions, PricingOptions, JobOptions):
 
     @classmethod
     def combined(cls, general: Mapping[str, Any], particular: Mapping[str, Any]) -> dict[str, Any]:
-        """One source of scenarios replaces another."""
-        if any(particular.get(source) is not None for source in SCENARIO_SOURCES):
-            general = {key: value for key, value in general.items() if key not in SCENARIO_SOURCES}
-        return super().combined(general, particular)
+        return super().combined(without_replaced_scenarios(general, particular), particular)
 
     def check_together(self) -> dict[str, Any]:
         if "{day" in self.outbox:

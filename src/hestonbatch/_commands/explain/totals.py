@@ -21,6 +21,7 @@ from hestonbatch._job.exact import ExactSums, Key, merged_up_to
 from hestonbatch._job.fault_tally import FaultTally
 from hestonbatch._job.grouping import labels
 from hestonbatch._job.groups import Groups, crossed, groups_of, in_order
+from hestonbatch._job.ranking import largest_rows
 from hestonbatch._job.tally import cell_text, count_codes
 from hestonbatch._pricing.engine import kernel_build
 from hestonbatch._tables import arrow
@@ -281,10 +282,9 @@ def _count_large_fx_moves(before: Positions, after: Positions) -> int:
 def _movers(rows: ExplainedRange, currencies: Groups, measure: _Measure) -> list[Mover]:
     amounts = rows.explained.amounts
     sizes = abs(amounts[measure])
-    has_moved = sizes > 0  # which is not so of an unpriced row's NaN
     movers = []
     for index, (currency,) in enumerate(currencies.keys[:_MOST_CURRENCIES_WITH_MOVERS]):
-        largest = _largest_rows(sizes, np.flatnonzero(has_moved & (currencies.of_row == index)))
+        largest = largest_rows(sizes, np.flatnonzero(currencies.of_row == index), MOST_MOVERS)
         for row, key in zip(largest.tolist(), rows.key_texts(largest), strict=True):
             mover = Mover(
                 key=key,
@@ -298,14 +298,6 @@ def _movers(rows: ExplainedRange, currencies: Groups, measure: _Measure) -> list
             )
             movers.append(mover)
     return movers
-
-
-def _largest_rows(sizes: Floats, rows: Indices) -> Indices:
-    """Return the `MOST_MOVERS` largest of these rows, largest first. Of equal ones, the earlier row comes first."""
-    if len(rows) > MOST_MOVERS:  # this spares sorting them all
-        smallest_kept = np.partition(sizes[rows], -MOST_MOVERS)[-MOST_MOVERS]
-        rows = rows[sizes[rows] >= smallest_kept]
-    return rows[np.argsort(-sizes[rows], kind="stable")[:MOST_MOVERS]]
 
 
 def _largest_of_each_currency(movers: Iterable[Mover], measure: _Measure) -> list[Mover]:

@@ -12,6 +12,7 @@ from hestonbatch._core.arrays import Floats, Indices
 from hestonbatch._job.currency_keys import CurrencyKeys
 from hestonbatch._job.exact import ExactSums, Key
 from hestonbatch._job.groups import groups_of, in_order
+from hestonbatch._job.ranking import largest_rows
 from hestonbatch._job.summary import Row
 from hestonbatch._job.tally import PricedChunk, cell_text
 
@@ -64,7 +65,9 @@ class MarkTotals:
             amounts = list(map(rows.in_base_currency, amounts))
             totals.in_base_currency.add([(base,)], np.zeros(len(marked), np.intp), _summands(amounts, marked))
         sizes = abs(amounts[-1])
-        ranked = _largest(sizes, marked[~is_inside[marked]]) + _largest(sizes, marked[is_inside[marked]])
+        outside = largest_rows(sizes, marked[~is_inside[marked]], _MOST_DIFFERENCES)
+        inside = largest_rows(sizes, marked[is_inside[marked]], _MOST_DIFFERENCES)
+        ranked = outside.tolist() + inside.tolist()
         totals.largest = [
             _Ranked(bool(is_inside[row]), float(sizes[row]), _difference(chunk, marks, mark_value, row))
             for row in ranked[:_MOST_DIFFERENCES]
@@ -120,15 +123,6 @@ class MarkTotals:
 
 def _summands(amounts: list[Floats], marked: Indices) -> list[Floats]:
     return [np.ones(len(marked)), *(each[marked] for each in amounts)]
-
-
-def _largest(sizes: Floats, marked: Indices) -> list[int]:
-    """Return the rows that differ most. Among equals the earlier come first, wherever the chunks are cut."""
-    rows = marked[sizes[marked] > 0]
-    if len(rows) > _MOST_DIFFERENCES:
-        rows = rows[sizes[rows] >= np.partition(sizes[rows], -_MOST_DIFFERENCES)[-_MOST_DIFFERENCES]]
-    largest: list[int] = rows[np.argsort(-sizes[rows], kind="stable")][:_MOST_DIFFERENCES].tolist()
-    return largest
 
 
 def _difference(chunk: PricedChunk, marks: Marks, mark_value: Floats, row: int) -> MarkDifference:

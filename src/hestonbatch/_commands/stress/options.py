@@ -17,6 +17,13 @@ SCENARIO_SOURCES = ("scenarios", "history", "ladder")
 """The options that give scenarios. A job takes exactly one."""
 
 
+def without_replaced_scenarios(general: Mapping[str, Any], particular: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return the general keywords without their source of scenarios, if the particular ones have any source."""
+    if all(particular.get(source) is None for source in SCENARIO_SOURCES):
+        return general
+    return {name: value for name, value in general.items() if name not in SCENARIO_SOURCES}
+
+
 class StressOptions(BookOptions, PricingOptions, ReportOptions):
     """Reprice a book under scenarios, write its P&L as parquet or CSV, and show VaR and expected shortfall."""
 
@@ -62,10 +69,7 @@ class StressOptions(BookOptions, PricingOptions, ReportOptions):
 
     @classmethod
     def combined(cls, general: Mapping[str, Any], particular: Mapping[str, Any]) -> dict[str, Any]:
-        """A particular source of scenarios replaces the general one, whichever that is. A grid is replaced whole."""
-        if any(source in particular for source in SCENARIO_SOURCES):
-            general = {name: value for name, value in general.items() if name not in SCENARIO_SOURCES}
-        return super().combined(general, particular)
+        return super().combined(without_replaced_scenarios(general, particular), particular)
 
     def check_together(self) -> dict[str, Any]:
         is_given = (self.scenarios is not None, bool(each_of(self.history)), bool(self.ladder))
