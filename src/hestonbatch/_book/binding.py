@@ -111,10 +111,9 @@ def _refuse_underived(binder: Binder) -> None:
 def _read_decimal_partitions(binder: Binder) -> None:
     """A folder such as `strike=102.125` has a decimal point, whatever mark the files have."""
     for name, position in binder.positions.items():
+        is_number = binder.vocabulary[name].kind.is_number
         match binder.columns.virtual.get(position):
-            case Constant(str(text)) if binder.vocabulary[name].kind.is_number and _WITH_A_DECIMAL_POINT.fullmatch(
-                text
-            ):
+            case Constant(str(text)) if is_number and _WITH_A_DECIMAL_POINT.fullmatch(text):
                 binder.columns.virtual[position] = Constant(float(text))
 
 
@@ -185,9 +184,8 @@ def _note_the_exchanges(binder: Binder, contracts: Contracts | None) -> None:
 
 
 def _warn_of_idle_scales(binder: Binder) -> None:
-    scalable = {
-        name for name in (*binder.positions, *binder.joined) if not binder.is_set(name)
-    } | DIVIDEND_COLUMNS.keys()
+    scalable = {name for name in (*binder.positions, *binder.joined) if not binder.is_set(name)}
+    scalable.update(DIVIDEND_COLUMNS)
     if binder.market:
         scalable = scalable.union(*(file.columns.scalable for file in binder.market.files))
     for name, factor in binder.options.scales.items():

@@ -143,12 +143,14 @@ def bind_asset_class(binder: Binder) -> None:
         is_named = position in named
         if position in taken or not binder.columns.is_text(position):
             continue
-        if is_named if binder.source.is_stream else _holds_asset_classes(binder, position, is_named=is_named):
+        if _holds_asset_classes(binder, position, is_named=is_named):
             binder.positions["asset_class"] = position
             return
 
 
 def _holds_asset_classes(binder: Binder, position: int, *, is_named: bool) -> bool:
+    if binder.source.is_stream:
+        return is_named
     return are_asset_classes(texts_of(binder.columns.head(position)), is_named=is_named)
 
 

@@ -113,7 +113,8 @@ class SeveralDaysOfAHistory(ColumnCheck):
 
     def count(self, batch: Observed) -> Counts:
         days = np.broadcast_to(batch.valuation_days, len(batch.rows))
-        return {"days": Count.of(batch.rows.instruments.where(lambda instrument: True), days)}
+        names_an_instrument = batch.rows.instruments.where(lambda instrument: True)
+        return {"days": Count.of(names_an_instrument, days)}
 
     def judge(self, counts: Counts) -> Doubt | None:
         days = counts["days"]

@@ -33,10 +33,9 @@ def dividend_checks(binding: Binding, options: InputOptions, market: Market) -> 
         return
     payers = dividends.tickers.names
     strays = tuple(payer for payer in payers if not market.knows(payer))
-    if any(
-        doubt.kind == DoubtKind.DIVIDENDS and doubt.column in (dividends.name, *strays) for doubt in market.notes.doubts
-    ):
-        return  # the market data has shown it already
+    doubted_already = {doubt.column for doubt in market.notes.doubts if doubt.kind == DoubtKind.DIVIDENDS}
+    if not doubted_already.isdisjoint([dividends.name, *strays]):
+        return
     # In a list of a whole exchange's dividends, some ticker is like any other.
     if 0 < len(strays) <= max(_FEW_STRAYS, len(payers) / 2):
         yield MisspeltPayers(dividends.name, dividends, strays)

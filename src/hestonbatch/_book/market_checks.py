@@ -32,20 +32,22 @@ def market_checks(binding: Binding, options: InputOptions, market: Market | None
         yield OptionsWithoutSpreads(market.giving("vol_spread")[0].name)
         if fitted := [file for file in market.giving("vol_spread") if file.spreads and file.spreads.fitted_model]:
             yield SpreadsOfAnotherFit(" or ".join(file.name for file in fitted))
-    for file in reversed(market.files):
-        if file.fits.is_inferred_american.any() and "v0" in binding.joined:
-            yield AmericansTakenAsEuropean(file.name)
-            break
-    for file in market.giving("dividend_yield"):
-        if file.fits.has_implied_spot.any() and "dividend_yield" in binding.joined:
-            yield ImpliedSpots(file.name, has_own_spot=_has_own_spot(binding))
-            break
-    for file in market.giving("dividend_yield"):
-        if file.states_cash_dividends and "dividend_yield" in binding.joined:
-            yield CashDividendsTakenAsYields(file.name)
-            if "dividend_pv" in binding.joined:
-                yield DividendsCountedTwice(file.name, options.year_basis)
-            break
+    of_american_quotes = [file for file in market.files if file.fits.is_inferred_american.any()]
+    if of_american_quotes and "v0" in binding.joined:
+        yield AmericansTakenAsEuropean(of_american_quotes[-1].name)
+    if "dividend_yield" in binding.joined:
+        yield from _checks_of_fitted_yields(binding, options, market)
+
+
+def _checks_of_fitted_yields(binding: Binding, options: InputOptions, market: Market) -> Iterator[ColumnCheck]:
+    """Each check counts the rows of all the files, and names the first that it could be about."""
+    files = market.giving("dividend_yield")
+    if with_implied_spots := [file.name for file in files if file.fits.has_implied_spot.any()]:
+        yield ImpliedSpots(with_implied_spots[0], has_own_spot=_has_own_spot(binding))
+    if with_cash_dividends := [file.name for file in files if file.states_cash_dividends]:
+        yield CashDividendsTakenAsYields(with_cash_dividends[0])
+        if "dividend_pv" in binding.joined:
+            yield DividendsCountedTwice(with_cash_dividends[0], options.year_basis)
 
 
 def _has_own_spot(binding: Binding) -> bool:

@@ -142,9 +142,10 @@ class MarkTable:
         if currency is None or not self.currencies:
             return np.zeros(len(entry), np.bool_)
         spelling_of_row, spellings = arrow.distinct_texts(currency)
+        # The last column is for the quotes whose currency is `ABSENT`.
         differ = np.zeros((len(spellings), len(self.currencies) + 1), np.bool_)
         for index, spelling in enumerate(spellings):
             if spelling:
-                differ[index, :ABSENT] = [Currency.of(spelling) != quoted for quoted in self.currencies]
+                differ[index, : len(self.currencies)] = [Currency.of(spelling) != each for each in self.currencies]
         is_another: Mask = differ[spelling_of_row, self.currency[entry]]
         return is_another

@@ -103,7 +103,9 @@ def _unread_asset_classes(book: Book, unused: list[UnusedColumn]) -> Iterator[Do
     for column in unused:
         if column.position == book.plan.own_position("asset_class"):
             continue
-        on_futures = {AssetClass.OPTION_ON_FUTURE, *([AssetClass.FUTURE] if "underlying" in column.words else [])}
+        on_futures = {AssetClass.OPTION_ON_FUTURE}
+        if "underlying" in column.words:
+            on_futures.add(AssetClass.FUTURE)
         texts = column.texts or []
         if is_on_spots and (found := [text for text in texts if class_of(text) in on_futures]):
             yield on_futures_doubt(column.header, found)
@@ -155,11 +157,9 @@ def _in_words(name: str, column: UnusedColumn) -> str:
     has_flags = not column.spellings.isdisjoint(YES) or "is" in column.words
     is_set = says_one_of(column.header, [*sorted(YES), "1.0"])
     if name == "exercise":
-        return (
-            f"CASE WHEN {is_set} THEN 'american' ELSE 'european' END"
-            if has_flags
-            else f"REPLACE(LOWER({cell}), ' style', '')"
-        )
+        if has_flags:
+            return f"CASE WHEN {is_set} THEN 'american' ELSE 'european' END"
+        return f"REPLACE(LOWER({cell}), ' style', '')"
     is_short = is_set if has_flags else f"{cell} ILIKE '%sell%' OR {cell} ILIKE '%sold%'"
     return f"CASE WHEN {is_short} THEN 'short' ELSE 'signed' END"
 

@@ -27,9 +27,9 @@ def scope_of(expression: str | None, scope: Scope, notes: Notes) -> Scope:
 def _doubt_moved_columns(expression: str, scope: Scope) -> list[Doubt]:
     doubts = []
     for name in dict.fromkeys(names_in(expression)):
-        for position in (
-            positions_named(scope.headers, KEPT_PREFIX + name) if positions_named(scope.headers, name) else ()
-        ):
+        if not positions_named(scope.headers, name):
+            continue
+        for position in positions_named(scope.headers, KEPT_PREFIX + name):
             kept = scope.headers[position]
             evidence = f"{scope.source.name} was priced before, so in {expression}, {name!r} is what that run wrote"
             doubts.append(Doubt(DoubtKind.PRICED_BEFORE, name, evidence, f"For the book's own column, write {kept}"))

@@ -120,9 +120,8 @@ class PricedChunk:
         if instrument.is_option:
             terms.append(f"{rows.strike[row]:.10g}")
         if instrument.expires:
-            day = (
-                np.broadcast_to(prepared.dates["expiry"].days, len(rows))[row] if "expiry" in prepared.dates else np.nan
-            )
+            expiry = prepared.dates.get("expiry")
+            day = np.nan if expiry is None else np.broadcast_to(expiry.days, len(rows))[row]
             terms.append(f"{rows.maturity[row]:.4g}y" if np.isnan(day) else day_text(day))
         return " ".join(terms)
 

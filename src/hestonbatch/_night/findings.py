@@ -6,7 +6,7 @@ from hestonbatch._commands.calibrate.summary import CalibrateSummary
 from hestonbatch._commands.explain.summary import ExplainSummary
 from hestonbatch._commands.run.summary import RunSummary, Total
 from hestonbatch._commands.stress.summary import CurrencyRisk, StressSummary
-from hestonbatch._commands.stress.wording import describe_left_out
+from hestonbatch._commands.stress.wording import describe_scenario_failures
 from hestonbatch._core.text import listing
 from hestonbatch._declarations.fits import FitStatus
 from hestonbatch._job.summary import Summary
@@ -105,8 +105,7 @@ def of_stress(summary: StressSummary, *, has_probabilities: bool) -> StepOutcome
     concerns = []
     if summary.exit_code:  # the step of pricing has named the positions that are unpriced today
         concerns.append("the risk leaves out positions that have no price, and may be understated")
-    if summary.unpriced_in_scenarios:
-        concerns += describe_left_out(summary)[-1:]
+    concerns += describe_scenario_failures(summary)
     if has_probabilities and summary.too_few_scenarios:
         lines[0] += f", too few for {summary.tail.percent}"
     return _outcome(summary, lines, concerns, [summary.caveat] if summary.caveat and has_probabilities else [])

@@ -1,6 +1,6 @@
 """What a calibration keeps of each surface, and of the quotes that it leaves out."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -84,12 +84,8 @@ def outcomes_of(
                 concerns += _concerns_of_carry(underlyings.spot[surface], implied_spot[surface], shortfall[surface])
             if len(currencies[surface]) > 1:
                 concerns.append(_SEVERAL_CURRENCIES)
-            remarks = {
-                _AMERICAN: has_premium[surface],
-                _IMPLIED_SPOT: implied_spot[surface] > 0,
-                _SEVERAL_STYLES: len(styles[surface]) > 1,
-            }
-            fit = _annotated(fitted.fits[surface], concerns, _true(remarks))
+            remarks = _remarks(styles[surface], has_premium=has_premium[surface], implied_spot=implied_spot[surface])
+            fit = _annotated(fitted.fits[surface], concerns, remarks)
         else:
             fault = _commonest_fault(quotes.faults.within(slice(start, start + size)))
             fit = Fit.failure(f"no quote can be used; the commonest reason is: {fault.message}")
@@ -150,8 +146,15 @@ def _only(texts: list[str]) -> str:
     return texts[0] if len(texts) == 1 else ""
 
 
-def _true(statements: Mapping[str, object]) -> list[str]:
-    return [text for text, holds in statements.items() if holds]
+def _remarks(styles: list[str], *, has_premium: bool, implied_spot: float) -> list[str]:
+    remarks = []
+    if has_premium:
+        remarks.append(_AMERICAN)
+    if implied_spot > 0:
+        remarks.append(_IMPLIED_SPOT)
+    if len(styles) > 1:
+        remarks.append(_SEVERAL_STYLES)
+    return remarks
 
 
 def _concerns_of(cleaned: CleanedSurfaces, surface: int) -> list[str]:

@@ -79,15 +79,14 @@ class CalibrationResults:
         worst = worst_first(reported, self.outcomes)[:MOST_REPORTED_FITS]
         inside = Inside(*map(sum, zip(*(outcome.inside for outcome in outcomes), strict=True)))
         is_history = len({self._surfaces[surface].day for surface in reported}) > 1
+        digest_texts = {self._surfaces[surface].underlying: f"{digests[surface]:016x}" for surface in reported}
         return CalibrateSummary(
             **job.facts(sorted(self._kernel_builds)),
             exit_code=0 if counts[FitStatus.OK] == len(outcomes) else 3,
             rows=self.quotes_done,
             surfaces=len(outcomes),
             is_history=is_history,
-            quote_digests={}
-            if is_history
-            else {self._surfaces[at].underlying: f"{digests[at]:016x}" for at in reported},
+            quote_digests={} if is_history else digest_texts,
             status_counts={status.value: counts[status] for status in FitStatus},
             quotes_used=sum(outcome.quotes_used for outcome in outcomes),
             median_rmse_vol=median(errors) if errors else math.nan,

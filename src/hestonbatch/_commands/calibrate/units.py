@@ -21,12 +21,14 @@ def doubt_of_units(cleaned: CleanedSurfaces, by_surface: RowGroups) -> Doubt | N
     is_known = moneyness > 0
     is_remote = is_known & ((moneyness > _REMOTE) | (moneyness < 1 / _REMOTE))
     has_odd_strikes = 2 * by_surface.sum(is_remote) > by_surface.sum(is_known)
-    for surface in np.flatnonzero(has_odd_strikes | ~np.isnan(cleaned.odd_slope)):
-        own = moneyness[is_known & (quotes.surface == surface)]
-        if has_odd_strikes[surface]:
-            return _odd_strikes(float(np.median(own)))
-        return _odd_slope(cleaned.odd_slope[surface], strikes_fit=len(own) > 0)
-    return None
+    in_doubt = np.flatnonzero(has_odd_strikes | ~np.isnan(cleaned.odd_slope))
+    if not len(in_doubt):
+        return None
+    surface = in_doubt[0]
+    own = moneyness[is_known & (quotes.surface == surface)]
+    if has_odd_strikes[surface]:
+        return _odd_strikes(float(np.median(own)))
+    return _odd_slope(cleaned.odd_slope[surface], strikes_fit=len(own) > 0)
 
 
 def _odd_strikes(moneyness: float) -> Doubt:

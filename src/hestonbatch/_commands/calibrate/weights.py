@@ -11,9 +11,8 @@ from hestonbatch._commands.calibrate.options import Weighting
 from hestonbatch._core.arrays import Floats
 from hestonbatch._pricing.groups import RowGroups
 
-_HALF_WEIGHT_WIDTH = (
-    0.01  # a quote whose bid and ask lie this far from its volatility has half the weight of an exact one
-)
+# A quote whose bid and ask lie this far from its volatility has half the weight of an exact one.
+_HALF_WEIGHT_WIDTH = 0.01
 _FULL_WEIGHT_YEARS = 30 / 365  # a nearer expiry counts less, by the square of its maturity
 _LEAST_CLOSENESS = 1e-100  # so that an expiry whose quotes are all remote still has a total
 

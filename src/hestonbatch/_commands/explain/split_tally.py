@@ -20,6 +20,7 @@ _MOST_UNDERLYINGS = 1_000  # that show no split so far; as many again are kept t
 _MOST_UNMATCHED = 100  # of an underlying's gone positions, and of its new ones: each pair of them is compared
 _MOST_DOUBTS = 20
 _RATIO_DIGITS = 9  # so that rounding errors do not make two ratios of one
+_MOST_SHARES_IN_A_RATIO = 100  # on its smaller side, as in 103 for 100
 _RESTATE = "run the earlier day again with the keys, spot, strikes and sizes as they are after the split"
 
 
@@ -151,9 +152,8 @@ def _doubt(name: str, signs: _Signs) -> Doubt | None:
 
 
 def _ratio_text(ratio: float) -> str:
-    fraction = Fraction(max(ratio, 1 / ratio)).limit_denominator(100)
-    new, old = fraction.as_integer_ratio()[:: 1 if ratio > 1 else -1]
-    return f"{new} for {old}"
+    more, fewer = Fraction(max(ratio, 1 / ratio)).limit_denominator(_MOST_SHARES_IN_A_RATIO).as_integer_ratio()
+    return f"{more} for {fewer}" if ratio > 1 else f"{fewer} for {more}"
 
 
 def _have_prices(positions: Positions) -> Mask:

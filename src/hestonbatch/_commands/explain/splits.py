@@ -20,7 +20,11 @@ _LEAST_SUSPECT_JUMP = 1.4  # of the spot: beyond it, any like change in the size
 _LEAST_SUSPECT_CHANGE = 1.1
 _USUAL_RATIOS = np.array([1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])
 _REAL_MOVE = 1 / 3  # the day's own move may be this share of the split's, in logarithms: 21% down for 2 for 1
+_FINEST_ROUND_RATIO = 12  # as a denominator: twelfths include 5 for 4, 4 for 3 and 3 for 2
 _HALF_A_CENT = 0.0051
+# The rounding that is allowed in an adjusted strike stays between these shares of it.
+_LEAST_STRIKE_ROUNDING = 0.0005
+_MOST_STRIKE_ROUNDING = 0.01
 _ROUNDING = 1e-9
 _PRICES = ("spot", "forward", "strike", "dividend_pv")
 
@@ -93,7 +97,8 @@ def compare_terms(earlier: Terms, later: Terms) -> Splits:
     has_like_change = goes_with_the_spot(growth) | goes_with_the_spot(earlier.strike / later.strike)
     is_suspected = (_above_one(jump) >= _LEAST_SUSPECT_JUMP) & has_like_change
     # The small splits, such as 5 for 4 in stock or 11 for 10 in an option.
-    is_round = (_above_one(growth) >= LARGE_JUMP) & _is_close(_above_one(growth), _rounded(_above_one(growth), 12))
+    size_change = _above_one(growth)
+    is_round = (size_change >= LARGE_JUMP) & _is_close(size_change, _rounded(size_change, _FINEST_ROUND_RATIO))
     is_in_proportion = np.where(has_strike, _is_divided(earlier.strike, later.strike, growth), is_round)
     is_suspected |= is_in_proportion & (abs(np.log(jump / growth)) < abs(np.log(growth)) / 2)
     return Splits(np.where(is_sure, ratio, 1.0), is_alike & is_suspected & ~is_sure)
@@ -160,7 +165,7 @@ def _explains(ratio: Floats, jump: Floats) -> Mask:
 
 def _is_divided(earlier_strike: Floats, later_strike: Floats, ratio: Floats) -> Mask:
     """An exchange rounds an adjusted strike: to the cent, or to a tick that is small beside it."""
-    rounding = np.clip(_HALF_A_CENT, 0.0005 * later_strike, 0.01 * later_strike)
+    rounding = np.clip(_HALF_A_CENT, _LEAST_STRIKE_ROUNDING * later_strike, _MOST_STRIKE_ROUNDING * later_strike)
     is_divided: Mask = (abs(earlier_strike / ratio - later_strike) <= rounding) & (earlier_strike != later_strike)
     return is_divided
 

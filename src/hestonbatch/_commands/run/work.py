@@ -107,9 +107,8 @@ class PricePart:
             return PartResult(RunTotals.from_plain(record), was_resumed=True)
 
         book = task.book or self.pricer.reader.open(task.part)
-        engine = (
-            None if self._is_one_chunk(task.part, book) else LocalEngine()
-        )  # threads would cost more than they save
+        # For a single chunk, threads would cost more than they save.
+        engine = None if self._is_one_chunk(task.part, book) else LocalEngine()
         facts = self.stamp | {INPUT_COLUMNS_KEY: book.plan.input_columns, "part": task.output_name}
         with self.finished.open(task.resume_key) as sink:
             with ParquetOutput(sink, stamped(self.pricer.output_schema.schema, **facts)) as output:

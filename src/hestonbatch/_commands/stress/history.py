@@ -147,8 +147,10 @@ def _require_two_days(origin: Made, days: Floats, last_day: float, later_days: i
     message = f"{origin.name} has " + (f"only one day, {day_text(days[0])}" if len(days) else "no day with a value")
     if later_days:
         message += f", beside {later_days:,} after the valuation date, {day_text(last_day)}"
-    unused = "".join(f"; {warning}" for warning in origin.notes.warnings[:1] if not len(days))
-    raise ShortHistoryError(f"{message}; it takes two days to make a scenario{unused}")
+    message += "; it takes two days to make a scenario"
+    if not len(days) and origin.notes.warnings:  # a column that was not used may be the cause
+        message += f"; {origin.notes.warnings[0]}"
+    raise ShortHistoryError(message)
 
 
 @np.errstate(over="ignore")  # an infinite return makes an invalid input, which pricing reports

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -92,19 +93,10 @@ def volatilities(observations: Sequence[Observations], tickers: KeyIndex, origin
     is_whole = np.isfinite([model[name] for name in MODEL]).all(axis=0)
     result = np.full(is_whole.shape, np.nan)
     if is_whole.any():
-        v0, kappa, theta, sigma, rho, premium = (np.nan_to_num(model[name][is_whole]) for name in MODEL_WITH_PREMIUM)
+        # A risk premium that is not given is 0.
+        parameters: dict[str, Any] = {name: np.nan_to_num(values[is_whole]) for name, values in model.items()}
         calls = price_arrays(
-            option_type="call",
-            strike=1.0,
-            maturity=THREE_MONTHS,
-            forward=1.0,
-            discount_factor=1.0,
-            v0=v0,
-            kappa=kappa,
-            theta=theta,
-            sigma=sigma,
-            rho=rho,
-            vol_risk_premium=premium,
+            option_type="call", strike=1.0, maturity=THREE_MONTHS, forward=1.0, discount_factor=1.0, **parameters
         ).price
         ones = np.ones(len(calls))
         implied = implied_vols(ones > 0, calls, ones, ones, THREE_MONTHS * ones)

@@ -151,9 +151,9 @@ class Shocker:
     def _unless_on_future(self, dividend_shift: Floats) -> Floats:
         """A future pays no dividends, whether its price is given as a spot or as a forward."""
         instruments = self.today.instruments
-        return (
-            np.where(instruments.are_on_futures(), 0.0, dividend_shift) if instruments.any_on_future else dividend_shift
-        )
+        if not instruments.any_on_future:
+            return dividend_shift
+        return np.where(instruments.are_on_futures(), 0.0, dividend_shift)
 
     def _moved_dividends(self, days: Floats | None, rate_shift: Floats | None) -> _MovedDividends:
         """Return the cash dividends once days have passed and rates have moved."""

@@ -22,14 +22,18 @@ def describe_left_out(summary: StressSummary) -> list[str]:
         return f"{counted(fault.rows, f'{fault.status} position')} left out of every scenario"
 
     rest = " left out of every scenario; hestonbatch run gives the reason for each"
-    lines = describe_faults(summary, describe_rows, rest)
-    if summary.scenario_failures:
-        first = summary.scenario_failures[0]
-        lines.append(
-            f"{counted(summary.unpriced_in_scenarios, 'time')} a position had no ok price in a scenario and was left "
-            f"out of it, first in {first.scenario!r} at {row_address(first.row, summary.parts)}: {first.row.message}"
-        )
-    return lines
+    return describe_faults(summary, describe_rows, rest) + describe_scenario_failures(summary)
+
+
+def describe_scenario_failures(summary: StressSummary) -> list[str]:
+    """Return a sentence on the positions that have a price today and none in some scenario, if there are any."""
+    if not summary.scenario_failures:
+        return []
+    first = summary.scenario_failures[0]
+    return [
+        f"{counted(summary.unpriced_in_scenarios, 'time')} a position had no ok price in a scenario and was left "
+        f"out of it, first in {first.scenario!r} at {row_address(first.row, summary.parts)}: {first.row.message}"
+    ]
 
 
 def all_risks(summary: StressSummary) -> list[CurrencyRisk]:
