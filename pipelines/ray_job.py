@@ -4,8 +4,8 @@
     ray job submit --working-dir pipelines -- python ray_job.py /shared/book /shared/book.priced
 
 Every node must see the book and the output's folder under the same paths, or s3:// addresses.
-Without RAY_ADDRESS, a private Ray is
-started on this machine. After a crash, the same command carries on from the parts that were finished.
+Without RAY_ADDRESS, a private Ray is started on this machine. After a crash, the same command carries on from the parts
+that were finished.
 """
 
 import argparse

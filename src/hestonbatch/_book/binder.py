@@ -49,7 +49,7 @@ class TableKind:
 
 class Binder:
     def __init__(self, scope: Scope, kind: TableKind, options: InputOptions, market: Market | None) -> None:
-        """Nothing is bound yet. The constants of `scope` are the table's partitions."""
+        """Gather the columns that could give inputs. The constants of `scope` are the table's partitions."""
         self.source = source = scope.source
         self.options = options
         self.market = market

@@ -155,7 +155,7 @@ def _holds_asset_classes(binder: Binder, position: int, *, is_named: bool) -> bo
 
 
 def bind_exchange_terms(binder: Binder) -> None:
-    """A constant leaves no row open. A column or the market data may, by a blank."""
+    """Under `--listed`, let the exchanges give each term that is not set, since a column of it may have blanks."""
     if binder.options.listed and "contract" in binder.positions:
         binder.from_exchange = [name for name in EXCHANGE_TERMS if not binder.is_set(name)]
 

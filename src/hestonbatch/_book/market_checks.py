@@ -51,7 +51,7 @@ def _checks_of_fitted_yields(binding: Binding, options: InputOptions, market: Ma
 
 
 def _has_own_spot(binding: Binding) -> bool:
-    """An earlier output's spot is the one that it was priced with."""
+    """Say whether the book has a spot of its own, used or not. An earlier output's column does not count."""
     overridden = {normalise_header(binding.columns.headers[position]) for position in binding.overridden}
     has_a_column = not overridden.isdisjoint(headers_of(INPUTS, {}, ["spot"])) and binding.status_position is None
     return has_a_column or "spot" in binding.bound

@@ -165,7 +165,7 @@ def _in_words(name: str, column: UnusedColumn) -> str:
 
 
 def _names_underlyings(book: Book, column: UnusedColumn) -> bool:
-    """STO and BTO are tickers as well as trades."""
+    """Say whether a column that looks like sides only repeats the underlyings, as the tickers STO and BTO would."""
     position = book.plan.own_position("underlying")
     if position is None or column.texts is None:
         return False
@@ -208,5 +208,5 @@ def _unread_short_positions(book: Book, unused: list[UnusedColumn]) -> Iterator[
 
 
 def _netting(long: str, short: str) -> str:
-    """Brokers write short positions with either sign."""
+    """Return the flag that nets two columns into a quantity. Brokers write short positions with either sign."""
     return derive_flag("quantity", f"COALESCE({quoted_name(long)}, 0) - ABS(COALESCE({quoted_name(short)}, 0))")

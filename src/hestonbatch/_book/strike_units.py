@@ -44,7 +44,7 @@ def _are_near(strike: Floats, numbers: Mapping[str, Floats], factor: float) -> M
 
 @dataclass(frozen=True)
 class AmbiguousStrikes(ColumnCheck):
-    """Both readings are far from the spot, and the usual one is the further."""
+    """Doubts the strikes of which both readings are far from the spot, where the one that was taken is the further."""
 
     gives_every_strike: bool
 

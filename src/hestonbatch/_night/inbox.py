@@ -47,7 +47,7 @@ class Inbox:
 
     @staticmethod
     def of(root: GivenPath | None, day: date, results: GivenPath, result_names: Collection[str]) -> "Inbox":
-        """A night's own results are no inputs, if they go into the same folder."""
+        """List a day's inputs. If the night writes its results into the same folder, those are left out."""
         if root is None:
             return Inbox()
         has_the_day = _DAY.search(root.whole) is not None

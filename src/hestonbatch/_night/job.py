@@ -153,7 +153,7 @@ class _NightJob:
         return replace(outcome, status=status, concerns=concerns, remarks=remarks)
 
     def _price_and_mark(self) -> RunSummary:
-        """Unless there are other marks, they are the quotes' middles, if those have bids and asks."""
+        """Price the book. Unless it is given marks, mark it at the middles of the quotes that have a bid and an ask."""
         plan = self._plan
         calibration = self._summaries.calibrate
         has_bids_and_asks = calibration is not None and calibration.share_inside is not None

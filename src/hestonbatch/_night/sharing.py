@@ -47,7 +47,11 @@ class ExplanationOfANight(ExplainOptions):
 
 
 def _is_for_the_quotes(way: str, name: str) -> bool:
-    """A book's strikes in thousandths say nothing of the quotes'. A header that both have means the same in both."""
+    """Say whether a statement about an input reaches the calibration.
+
+    Every `--column` does, since a header means the same in both tables. A scale or an expression of a book's own term
+    does not: its strikes may be in thousandths where those of the quotes are not.
+    """
     if way == "columns":
         return True
     return name in _NOT_OF_A_BOOK_ALONE and not (way == "constants" and name in MODEL)

@@ -97,7 +97,7 @@ def _digest(path: str) -> str:
 
 
 def _has_dates(source: str, options: InputOptions) -> bool:
-    """The day's rows are chosen from such a file, and `run` doubts one that lacks them."""
+    """Say whether a market file has valuation dates. `run` itself doubts such a file if it lacks the day."""
     names = quote_headers(source, options)
     found = [Headers(source, names, each, options.columns) for each in (QUOTES.vocabulary, MARKET_VOCABULARY)]
     has_a_column = any(each.candidates("valuation_date") or each.fallback_aliases("valuation_date") for each in found)

@@ -127,7 +127,7 @@ class CleanedSurfaces:
 
 @np.errstate(all="ignore")
 def screen(given: Quotes, by_surface: RowGroups, days: Floats) -> ScreenedSurfaces:
-    """The quotes that are left out are added to their `faults`."""
+    """Leave out duplicates, take the mid prices, and find the American surfaces. This adds to `given.faults`."""
     by_series = group_by_series(given)
     _leave_out_duplicates(given, by_series)
     quotes = _with_mid_prices(given)
@@ -164,7 +164,7 @@ def clean(screened: ScreenedSurfaces, early: EarlyExercise, *, drops_stale: bool
     takes_expiry_forward = np.isnan(given.forward) & ~np.isnan(expiry_forward)
     as_written = replace(quotes, forward=np.where(takes_expiry_forward, expiry_forward, quotes.forward))
     gap = np.where(quotes.is_usable(), abs(np.log(as_written.forward / quotes.forward)), 0)
-    if gap.any():  # and a run will price it with that
+    if gap.any():  # a run prices every root with the expiry's forward, so the bid and the ask are read with that too
         bid_vol, ask_vol = _bid_and_ask_vols(as_written, premium)
     return CleanedSurfaces(
         quotes=as_written,

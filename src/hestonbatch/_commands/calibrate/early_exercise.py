@@ -30,7 +30,7 @@ _NEAREST_QUOTES = 20
 def early_exercise_of(
     cleaned: CleanedSurfaces, is_american: Mask, underlyings: Underlyings, parameters: Floats
 ) -> EarlyExercise:
-    """`parameters` are by surface."""
+    """Return each quote's premium and the least rate of its expiry. `parameters` are by surface."""
     carry = carry_of(cleaned.expiries, underlyings)
     dividends = dividend_schedules(cleaned.expiries, underlyings)
     least_rate = np.append(least_rates(cleaned.expiries, carry), np.nan)[cleaned.expiry_of_quote]
@@ -64,7 +64,7 @@ def _premiums(
 
 
 def _are_deep_and_unused(cleaned: CleanedSurfaces) -> Mask:
-    """Such quotes serve neither the fit nor parity, and their premiums are the dearest to find."""
+    """Return the quotes deep in the money that serve neither the fit nor parity. Their premiums cost the most."""
     quotes = cleaned.quotes
     depth = np.where(quotes.is_call, -cleaned.deviations_out, cleaned.deviations_out)
     by_series = RowGroups.of_runs(run_starts(cleaned.series_of_quote))

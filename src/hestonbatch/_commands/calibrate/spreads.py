@@ -53,7 +53,7 @@ class Spreads:
 
 @np.errstate(all="ignore")
 def fit_spreads(cleaned: CleanedSurfaces, model_vol: Floats, parameters: Floats) -> Spreads:
-    """`model_vol` is by quote, and `parameters` are by surface.
+    """Fit a curve of spreads to each expiry. `model_vol` is by quote, and `parameters` are by surface.
 
     The curves are drawn against asinh of the deviations out of the money. That spaces their knots evenly near the
     money, where the smile turns, and widely in the wings.

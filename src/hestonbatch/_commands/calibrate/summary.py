@@ -98,7 +98,7 @@ class CalibrateSummary(Summary):
         return lines
 
     def describe_arbitrage(self) -> str:
-        """Return nothing if there is none."""
+        """Say in how many places arbitrage was found. The text is empty if there are none."""
         counts = self.arbitrage_counts
         return " and ".join(f"{counted(count, 'place')} in the {where}" for where, count in counts.items() if count)
 
@@ -132,7 +132,7 @@ class CalibrateSummary(Summary):
 
 
 def describe_inside(of: ReportedFit | CalibrateSummary) -> str:
-    """Return nothing if the quotes have no bids and asks."""
+    """Say what share of the quotes is priced inside its bid and ask. The text is empty if they have none."""
     if of.share_inside is None:
         return ""
     words = f"{of.share_inside:.0%} of the fitted quotes by the model alone"

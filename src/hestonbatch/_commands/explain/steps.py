@@ -136,7 +136,7 @@ def _marked_pnl(before: Positions, after: Positions, same_contracts: Indices) ->
 
 
 def _have_expired(before: Positions, after: Positions, years_passed: Floats) -> Mask:
-    """Return the positions that expired between the days. One that has left the book did, if its time was up."""
+    """Return the positions that expired between the days. One that has left the book counts if its time was up."""
     is_time_up = (before.rows.maturity <= years_passed + _TIME_ROUNDING) & ~before.rows.instruments.never_expire()
     return before.are_live() & (after.have_status(Status.EXPIRED) | (after.are_absent() & is_time_up))
 
