@@ -33,17 +33,18 @@ class KeyIndex:
         self.unknown = len(self.names)
         self._identity = identity
         self._name_array = arrow.from_texts(self.names)
-        self._spellings = Counter(map(identity, self.names))
+        identities = list(map(identity, self.names))
+        self._spellings = Counter(identities)
         self._by_name = {name: index for index, name in enumerate(self.names)}
-        self._by_identity = {identity(name): self._by_name[name] for name in self.names if self._is_distinct(name)}
+        self._by_identity = {each: index for index, each in enumerate(identities) if self._spellings[each] == 1}
+        self._alike = [name for name, each in zip(self.names, identities, strict=True) if self._spellings[each] > 1]
 
     @classmethod
     def of_tickers(cls, table: Noted, tickers: Iterable[str]) -> Self:
         """Index underlyings. Letter case counts only where the table has two that differ in nothing else."""
         index = cls(tickers, _ticker_identity)
-        alike = [name for name in index.names if not index._is_distinct(name)]
-        if alike:
-            table.notes.warnings.append(f"in {table.name}, {listing(alike)} are taken for different underlyings")
+        if index._alike:
+            table.notes.warnings.append(f"in {table.name}, {listing(index._alike)} are taken for different underlyings")
         return index
 
     @classmethod
@@ -72,9 +73,6 @@ class KeyIndex:
             missed = names.filter(arrow.from_mask(is_missed[:-1])).to_pylist()
             found[is_missed] = [self.index_of(name) for name in missed]
         return found.astype(np.intp)
-
-    def _is_distinct(self, name: str) -> bool:
-        return self._spellings[self._identity(name)] == 1
 
 
 def _ticker_identity(ticker: str) -> str:

@@ -67,7 +67,7 @@ def _price_span(all_rows: Rows, settings: Settings, priced: Priced, span: slice)
     _hold_futures_fixed(rows, outputs)
     _add_min_variance_delta(rows, outputs)
     value = priced.value[span]
-    value[:] = rows.value_at(outputs.price)
+    rows.value_at(outputs.price, out=value)
 
     _reject_overflow(outputs, value, faults)
     if faults:

@@ -102,13 +102,14 @@ class Rows:
         """Return signed quantity × multiplier."""
         return self.number("quantity") * self.number("multiplier")
 
-    def value_at(self, price: Floats) -> Floats:
+    def value_at(self, price: Floats, out: Floats | None = None) -> Floats:
         """Return price × signed quantity × multiplier. A worthless short position is worth 0, not −0."""
         value = price
         for name in ("quantity", "multiplier"):
             if name in self.numbers:
-                value = value * self.numbers[name]
-        return value + 0.0
+                value = np.multiply(value, self.numbers[name], out=out)
+        unsigned_zeros: Floats = np.add(value, 0.0, out=out)
+        return unsigned_zeros
 
     @np.errstate(all="ignore")
     def in_base_currency(self, amounts: Floats) -> Floats:

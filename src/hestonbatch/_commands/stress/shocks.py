@@ -240,7 +240,10 @@ def _shift_parameter(parameter: Parameter, values: Floats, shift: Floats) -> _Sh
         return _ShiftedParameter(shifted, is_clipped=shifted != unclipped)
 
     volatility = np.sqrt(values) + shift
-    variance = np.square(np.maximum(volatility, 0.0))
-    if not shift.all():
+    is_clipped = volatility < 0
+    if is_clipped.any():
+        volatility[is_clipped] = 0
+    variance = np.square(volatility, out=volatility)
+    if (shift == 0).any():
         variance = np.where(shift == 0, values, variance)  # in floating point, (√v)² is not always v
-    return _ShiftedParameter(variance, is_clipped=volatility < 0)
+    return _ShiftedParameter(variance, is_clipped)

@@ -14,8 +14,8 @@ from hestonbatch._job.books import Books, Chunk
 from hestonbatch._job.engines import read_ahead
 from hestonbatch._job.parts import Part
 
-# A tile takes a second or two, which hides the cost of handing it over and still lets the workers finish together.
-TILE_PRICES = 1 << 22
+# A tile of listed options takes two seconds, which hides the cost of setting it up and lets workers finish together.
+TILE_PRICES = 1 << 23
 # A smaller tile would not repay its handing over, even to a worker that is idle.
 SMALLEST_TILE_PRICES = 1 << 14
 # Tiles are cut between scenarios rather than rows, since the more positions one has, the more of them share each of

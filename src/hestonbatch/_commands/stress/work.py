@@ -147,6 +147,16 @@ def _values_to_sum(priced: Priced) -> Floats:
     return np.where(is_negligible, 0.0, priced.value) if is_negligible.any() else priced.value
 
 
+def _reached_by(shocks: Shocks, shape: tuple[int, int]) -> Indices | slice:
+    """Return the elements of a flattened block that some shock moves."""
+    is_reached = np.zeros(shape, np.bool_)
+    for shock in sorted(shocks.values(), key=np.size):  # a shared shock is quick to test, and may reach them all
+        is_reached |= shock != 0
+        if is_reached.all():
+            return slice(None)
+    return np.flatnonzero(is_reached)
+
+
 class _FlatInput(NamedTuple):
     given: Floats
     flattened: Floats
@@ -173,10 +183,7 @@ class _Repricer:
         scenarios_in_a_block = max(BLOCK_PRICES // len(self._positions), 1)
         for first_scenario in range(0, len(shock_rows), scenarios_in_a_block):
             block = shock_rows[first_scenario : first_scenario + scenarios_in_a_block]
-            values = np.tile(self._today_values, (len(block), 1))
-            shocks = self._shocks_by_position(block)
-            if shocks:
-                self._reprice(values, shocks, first_scenario)
+            values = self._values_in(block, first_scenario)
             self._tally.sums.value.add(*self._groups, values, first_scenario)
 
     def _shocks_by_position(self, shock_rows: Indices) -> Shocks:
@@ -191,26 +198,34 @@ class _Repricer:
             shocks[name] = first_column if is_shared else by_ticker.take(self._ticker_of_position, axis=1)
         return shocks
 
-    def _reprice(self, values: Floats, shocks: Shocks, first_scenario: int) -> None:
-        """Overwrite those of a block's values, which are scenarios × positions, that some shock reaches."""
-        is_reached = np.zeros(values.shape, np.bool_)
-        for shock in shocks.values():
-            is_reached |= shock != 0
-        reached = slice(None) if is_reached.all() else np.flatnonzero(is_reached)
+    def _values_in(self, shock_rows: Indices, first_scenario: int) -> Floats:
+        """Return a block's values, as scenarios × positions. One that no shock reaches is as it is today."""
+        shape = (len(shock_rows), len(self._positions))
+        today_values = np.broadcast_to(self._today_values, shape)
+        shocks = self._shocks_by_position(shock_rows)
+        if not shocks:
+            return today_values
+        reached = _reached_by(shocks, shape)
 
         shocked = self._shocker.apply(shocks)
-        self._count_clipped(shocked, values.shape)
+        self._count_clipped(shocked, shape)
         self._tally.ages_undated_dividends |= self._shocker.ages_undated_dividends(shocks)
-        priced = price_rows(self._shocked_rows(shocked, values.shape, reached), self._task.settings)
-        values.reshape(-1)[reached] = _values_to_sum(priced)
+        priced = price_rows(self._shocked_rows(shocked, shape, reached), self._task.settings)
+        values = _values_to_sum(priced)
+        if values.size < today_values.size:
+            repriced = values
+            values = today_values.flatten()
+            values[reached] = repriced
+        values = values.reshape(shape)
 
         is_failure = priced.status != Status.OK
         if is_failure.any():
-            has_failed = np.zeros(values.shape, np.bool_)
+            has_failed = np.zeros(shape, np.bool_)
             has_failed.reshape(-1)[reached] = is_failure
             values[has_failed] = 0
             self._sum_failures(has_failed, first_scenario)
             self._list_failures(has_failed, priced.faults.messages()[is_failure], first_scenario)
+        return values
 
     def _shocked_rows(self, shocked: ShockedInputs, shape: tuple[int, ...], chosen: Indices | slice) -> Rows:
         """Return one row for each chosen element of the flattened block."""

@@ -167,7 +167,7 @@ cdef inline stage find_black_vegas(Block* block) noexcept nogil:
         is_exact = (load(block.s + j) == 0.0) | (variance == 0.0)
         wanted = has_deviation(value, ceiling) & ~is_exact
         implied = load(block.deviation + j)
-        is_implied = (implied > 0.0) & (value - load(block.finest_value + j) == 0.0)  # as it is in most rows
+        is_implied = (implied > 0.0) & (value == load(block.finest_value + j))  # as it is in most rows
         deviation = implied_deviation(x, value, ceiling, vsqrt(variance), wanted & ~is_implied)
         deviation = select(wanted, select(is_implied, implied, deviation), vsqrt(variance))
         vega = select(wanted | is_exact | (x == 0.0), black_vega(x, deviation), splat(0))

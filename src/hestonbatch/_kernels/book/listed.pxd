@@ -2,37 +2,66 @@
 
 from libc.stdint cimport uint64_t
 
-from hestonbatch._kernels.book.block cimport BLOCK, Block, get_row
+from hestonbatch._kernels.book.block cimport BLOCK, RHO, Block, get_row
 from hestonbatch._kernels.maths.simd cimport LANES, at_most, load, mask, select, splat, stage, store, vec, vsqrt
 from hestonbatch._kernels.methods.bounds cimport REMOTE
-from hestonbatch._kernels.methods.cache cimport Key, expect, find_hashed, hash_of, is_same, prefetch_slots
+from hestonbatch._kernels.methods.cache cimport Cache, Key, expect, find_hashed, hash_of, prefetch_slots
 from hestonbatch._kernels.methods.dispatch cimport NO_TIME_VALUE, WORTHLESS_EXPONENT
 from hestonbatch._kernels.methods.interface cimport Estimate, Options, Row
 from hestonbatch._kernels.methods.table cimport Table, add_table, read_table, set_key
 from hestonbatch._kernels.model.riccati cimport Nodes
 
 cdef enum:
-    AHEAD = 2  # rows: time enough for a table to come from memory
+    TABLES_AHEAD = 2  # rows: time enough for a table to come from memory
+    SLOTS_AHEAD = 5  # and before that, for the slot that says where it is
 
 cdef struct Wanted:  # the tables of a block's rows
-    Key keys[BLOCK]
-    uint64_t hashes[BLOCK + AHEAD]  # 0 for a row with the key of the one before
+    uint64_t hashes[BLOCK + SLOTS_AHEAD]  # 0 for a row with the key of the one before
+    Key keys[BLOCK]  # only beside a hash
+
+
+cdef inline mask is_repeated(const double* column, int j) noexcept nogil:
+    return load(column + j) == load(column + j - 1)
+
+
+cdef inline void find_repeats(const Block* block, double* repeats) noexcept nogil:
+    # 1 for each row that has the model and the side of the one before, as most have in a sorted book.
+    cdef mask same_model, same_side
+    cdef int i, j
+    for i in range(block.vectors):
+        j = min(i * LANES + 1, BLOCK - LANES)
+        same_model = (
+            is_repeated(block.k, j) & is_repeated(block.s, j) & is_repeated(block.inputs[<int>RHO], j)
+            & is_repeated(block.v, j) & is_repeated(block.a, j))
+        same_side = load(block.mu + j) * load(block.mu + j - 1) > 0.0
+        store(repeats + j, select(same_model & same_side, splat(1), splat(0)))
+    repeats[0] = 0
 
 
 cdef inline void ask_for_tables(
     const Block* block, int count, const Options* options, bint for_greeks, Wanted* wanted
 ) noexcept nogil:
     cdef Row row
+    cdef double repeats[BLOCK]
     cdef int j
+    find_repeats(block, repeats)
     for j in range(count):
-        get_row(block, j, &row)
-        set_key(&wanted.keys[j], &row, options, for_greeks)
         wanted.hashes[j] = 0
-        if j == 0 or not is_same(&wanted.keys[j], &wanted.keys[j - 1]):
+        if not repeats[j]:
+            get_row(block, j, &row)
+            set_key(&wanted.keys[j], &row, options, for_greeks)
             wanted.hashes[j] = hash_of(&wanted.keys[j])
-            prefetch_slots(options.cache, wanted.hashes[j])
-    for j in range(count, count + AHEAD):
+    for j in range(count, count + SLOTS_AHEAD):
         wanted.hashes[j] = 0
+    for j in range(SLOTS_AHEAD):
+        prefetch_slots(options.cache, wanted.hashes[j])
+
+
+cdef inline void look_ahead(const Wanted* wanted, int j, int rows, Cache* cache) noexcept nogil:
+    # While row j is summed, the table that is needed so many rows later is on its way.
+    prefetch_slots(cache, wanted.hashes[j + SLOTS_AHEAD])
+    if wanted.hashes[j + rows]:
+        expect(cache, wanted.hashes[j + rows])
 
 
 cdef inline void find_bounds(const Block* block, double* bounds) noexcept nogil:
@@ -54,6 +83,7 @@ cdef inline stage read_tables(Block* block, int count, const Options* options, N
     # Sets `evaluations` of each row that its table settles, with the time value, the error and the branch.
     cdef Row row
     cdef Estimate result
+    cdef Key key
     cdef Wanted wanted
     cdef double bounds[BLOCK]
     cdef const Table* table = NULL
@@ -61,15 +91,15 @@ cdef inline stage read_tables(Block* block, int count, const Options* options, N
     ask_for_tables(block, count, options, False, &wanted)
     find_bounds(block, bounds)
     for j in range(count):
-        if wanted.hashes[j + AHEAD]:
-            expect(options.cache, wanted.hashes[j + AHEAD])
+        look_ahead(&wanted, j, TABLES_AHEAD, options.cache)
         if wanted.hashes[j]:
             table = <const Table*>find_hashed(options.cache, &wanted.keys[j], wanted.hashes[j])
         if bounds[j] == 0:
             continue
         if table == NULL:
             get_row(block, j, &row)
-            add_table(&wanted.keys[j], &row, options, nodes, &table)
+            set_key(&key, &row, options, False)
+            add_table(&key, &row, options, nodes, &table)
         if not table.vectors:
             continue
         result.evaluations = 0

@@ -8,7 +8,7 @@ from hestonbatch._kernels.book.block cimport (
     BLOCK, DISCOUNT, DIVIDEND_YIELD, KAPPA, MATURITY, PREMIUM, RATE, SIGMA, SPOT, THETA, V0, Block, find_black_vegas,
     get_row, get_survey, imply, normalise, settle)
 from hestonbatch._kernels.book.columns cimport Book, Places, Results, gather, scatter
-from hestonbatch._kernels.book.listed cimport Wanted, ask_for_tables, read_tables
+from hestonbatch._kernels.book.listed cimport Wanted, ask_for_tables, look_ahead, read_tables
 from hestonbatch._kernels.book.spreads cimport Spreads, price_spreads, spread_greeks
 from hestonbatch._kernels.book.survey cimport SURVEY_EVALUATIONS, choose_rule, survey
 from hestonbatch._kernels.greeks.assembly cimport (
@@ -16,7 +16,6 @@ from hestonbatch._kernels.greeks.assembly cimport (
 from hestonbatch._kernels.greeks.integrals cimport greek_integrals, settles_at_once
 from hestonbatch._kernels.greeks.integrands cimport greek_tolerance
 from hestonbatch._kernels.maths.simd cimport LANES, stage
-from hestonbatch._kernels.methods.cache cimport expect
 from hestonbatch._kernels.methods.dispatch cimport estimate
 from hestonbatch._kernels.methods.fitted cimport Quadrature
 from hestonbatch._kernels.methods.halving cimport Integrals
@@ -33,7 +32,6 @@ cdef struct Work:  # a block of rows, and all the room that pricing them takes
     Nodes spare  # so that the greeks can use what the price has left in `nodes`
     Quadrature sums
     Integrals integrals[BLOCK]
-    bint is_surveyed
 
 
 cdef inline stage by_default(
@@ -127,12 +125,9 @@ cdef inline void write_greeks(
         results.greeks[greek][place] = greeks[greek]
 
 
-cdef inline void ensure_survey(Work* work, const Options* options) noexcept nogil:
-    # Rows that their tables settle need none. It works lane by lane, so no row can tell which neighbour asked for it.
-    if not work.is_surveyed:
-        survey(&work.block, options, &work.spare)
-        choose_rule(&work.block, options)
-        work.is_surveyed = True
+cdef inline void plan_quadrature(Work* work, int first, int vectors, const Options* options) noexcept nogil:
+    survey(&work.block, first, vectors, options, &work.spare)
+    choose_rule(&work.block, first, vectors, options)
 
 
 cdef inline stage write_table_results(
@@ -161,8 +156,9 @@ cdef inline int integrate_greeks(Work* work, int j, Row* row, bint table_first, 
     cdef Integrals* integrals = &work.integrals[j]
     if settles_at_once(row, options, table_first, &work.nodes, &work.sums, integrals):
         return 0
-    ensure_survey(work, options)
-    get_survey(&work.block, j, row)
+    if options.method == CONTOUR:  # which plans nothing ahead, since its tables settle nearly every row
+        plan_quadrature(work, j // LANES, 1, options)
+        get_survey(&work.block, j, row)
     return greeks_of(greek_integrals(row, options, table_first, &work.nodes, &work.sums, integrals))
 
 
@@ -221,17 +217,16 @@ cdef inline void price_block(const Book* book, Work* work, const Options* option
     cdef bint needs_more = results.missed_greeks != NULL or options.relative_tolerance != 0
     cdef bint on_greek_tables = on_tables and results.missed_greeks != NULL
     normalise(block)
-    work.is_surveyed = False
     if options.method != CONTOUR:
-        ensure_survey(work, options)
+        plan_quadrature(work, 0, block.vectors, options)
     if on_greek_tables:
         ask_for_tables(block, count, options, True, &greek_tables)
     if on_tables:
         read_tables(block, count, options, &work.nodes)
         write_table_results(block, &work.places, options, results)
     for j in range(count):
-        if on_greek_tables and greek_tables.hashes[j + 1]:
-            expect(options.cache, greek_tables.hashes[j + 1])
+        if on_greek_tables:
+            look_ahead(&greek_tables, j, 1, options.cache)
         if needs_more or not block.evaluations[j]:
             price_row(work, j, options, results)
 

@@ -14,16 +14,16 @@ cdef enum:
     SURVEY_EVALUATIONS = 2  # of φ, for each row
 
 
-cdef inline stage survey(Block* block, const Options* options, Nodes* nodes) noexcept nogil:
-    # Two values of φ for each row plan its quadrature. The first, at z = −i/2, gives the control variate that
-    # cancels the integrand there. The second corrects a guess at where |φ| has fallen to e^-depth.
-    cdef int i, j, n = block.vectors
+cdef inline stage survey(Block* block, int first, int n, const Options* options, Nodes* nodes) noexcept nogil:
+    # Two values of φ plan the quadrature of each row in n vectors. The first, at z = −i/2, gives the control variate
+    # that cancels the integrand there. The second corrects a guess at where |φ| has fallen to e^-depth.
+    cdef int i, j
     cdef vec k, s, rho, w, distance, gaussian, exponential, ratio, variance, damping
     cdef vec depth[MAX_VECTORS]
     cdef vec tail_share[MAX_VECTORS]
     cdef double digits = -log(options.tolerance)
     for i in range(n):
-        j = i * LANES
+        j = (first + i) * LANES
         k, s, rho = load(block.k + j), load(block.s + j), load(block.inputs[<int>RHO] + j)
         w, distance = clamp(load(block.w + j), 1e-100, 1e100), vabs(load(block.mu + j))
         # −ln|φ| grows like wu²/2 at first and like u·√(1 − ρ²)(v + a)/s in the end. The guess joins the two.
@@ -38,11 +38,11 @@ cdef inline stage survey(Block* block, const Options* options, Nodes* nodes) noe
         start_on_line(nodes, n + i, k, s, rho)
     solve(nodes, 0, 2 * n)
     for i in range(2 * n):
-        j = (i % n) * LANES
+        j = (first + i % n) * LANES
         mend_near_origin(nodes, i, load(block.s + j))
         finish_node(nodes, i, load(block.v + j), load(block.a + j))
     for i in range(n):
-        j = i * LANES
+        j = (first + i) * LANES
         variance = -8.0 * nodes.log_phi[i].re
         variance = select(variance > 0.0, variance, load(block.w + j))
         damping = load(block.damping + j)
@@ -52,7 +52,7 @@ cdef inline stage survey(Block* block, const Options* options, Nodes* nodes) noe
         store(block.cutoff + j, nodes.z[n + i].re * (tail_share[i] * ratio + (1.0 - tail_share[i]) * vsqrt(ratio)))
 
 
-cdef inline stage choose_rule(Block* block, const Options* options) noexcept nogil:
+cdef inline stage choose_rule(Block* block, int first, int n, const Options* options) noexcept nogil:
     # The scale η, and the tabulated frequency nearest to η|μ|.
     #
     # In units of the customary 1/√(8w), a Gaussian integrand ends at about 20 and a slowly decaying one much
@@ -63,8 +63,8 @@ cdef inline stage choose_rule(Block* block, const Options* options) noexcept nog
     cdef double lowest = options.frequencies[1], count = options.frequency_count
     cdef double spacing = log(options.frequencies[options.frequency_count - 1] / lowest) / (count - 2)
     cdef double boldness = 8.3 * pow(30 / -log(min(options.tolerance, 1e-5)), 1.4)
-    for i in range(block.vectors):
-        j = i * LANES
+    for i in range(n):
+        j = (first + i) * LANES
         unit = 1.0 / vsqrt(8.0 * load(block.w + j))
         scaling = unit * at_least(boldness / vsqrt(at_least(load(block.cutoff + j) / unit, splat(20))), splat(0.7))
         ratio = scaling * vabs(load(block.mu + j)) / lowest

@@ -34,6 +34,7 @@ cdef extern from "simd.hpp" namespace "hb" nogil:
         vec operator^(vec)
         mask operator<(vec)
         mask operator>(vec)
+        mask operator==(vec)
         mask operator<(double)
         mask operator>(double)
         mask operator==(double)

@@ -17,6 +17,9 @@ cdef enum:
     KEY_WORDS = 7
     MIN_CACHE_BYTES = 1 << 17
 
+cdef extern from *:
+    const uint64_t NEVER_ZERO "(1ULL << 32)"  # a bit of every hash and check, so that 0 can stand for none
+
 cdef struct Key:  # compared by its bits; every record starts with one
     double k
     double s
@@ -41,7 +44,7 @@ cdef struct Usage:  # zeros are an empty cache
 
 cdef struct Lookahead:  # the lines of a record that will soon be read, and have not been asked for yet
     const uint8_t* next
-    const uint8_t* last
+    const uint8_t* end
 
 cdef struct Cache:
     Usage* usage
@@ -81,7 +84,7 @@ cdef inline uint64_t hash_of(const Key* key) noexcept nogil:
     for i in range(KEY_WORDS):
         bits = word(key, i)
         total += (bits << (9 * i + 1)) | (bits >> (63 - 9 * i))
-    return mixed(mixed(total))
+    return mixed(mixed(total)) | NEVER_ZERO
 
 
 cdef inline Slot* bucket_of(const Cache* cache, uint64_t hash) noexcept nogil:
@@ -89,7 +92,7 @@ cdef inline Slot* bucket_of(const Cache* cache, uint64_t hash) noexcept nogil:
 
 
 cdef inline uint32_t check_of(uint64_t hash) noexcept nogil:
-    return <uint32_t>(hash >> 32) | 1
+    return <uint32_t>(hash >> 32)
 
 
 cdef inline bint is_live(const Cache* cache, const Slot* slot) noexcept nogil:
@@ -114,14 +117,16 @@ cdef inline void expect(Cache* cache, uint64_t hash) noexcept nogil:
     # so many lines can be under way. So each step of the sum before it asks for a few, by `fetch_ahead`.
     cdef const Slot* slot = likely_slot(cache, hash)
     cache.coming.next = cache.records + <size_t>slot.line * LINE
-    cache.coming.last = cache.coming.next + <size_t>(slot.lines - (slot.lines > 0)) * LINE
+    cache.coming.end = cache.coming.next + <size_t>slot.lines * LINE
 
 
 cdef inline void fetch_ahead(Lookahead* coming, int lines) noexcept nogil:
-    # Once the record has run out, this asks for its last line again, which is quicker than a branch.
-    for _ in range(lines):
-        prefetch(coming.next)
-        coming.next += LINE * (coming.next < coming.last)
+    # Once the record has run out, this asks for its last lines again, which is quicker than a branch.
+    cdef const uint8_t* first = min(coming.next, coming.end - lines * LINE)
+    cdef int i
+    for i in range(lines):
+        prefetch(first + i * LINE)
+    coming.next = first + lines * LINE
 
 
 cdef inline bint is_same(const Key* key, const void* other) noexcept nogil:
