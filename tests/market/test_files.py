@@ -205,3 +205,11 @@ def test_two_columns_for_one_tenor_may_not_differ(desk, header):
 def test_two_columns_for_one_tenor_may_agree_or_be_blank(desk, cells):
     outcome = desk.run("--market rates.csv", rates=["1M,12M,1Y", cells])
     assert outcome.output["value"] == pytest.approx([worth(rate=0.02)])
+
+
+def test_a_date_that_cannot_be_read_is_named_since_it_hides_a_stale_file(tmp_path):
+    spots = frame("date,underlying,spot", "03/04/2026,ACME,99")
+    summary, output = run(tmp_path, lines(HEADER, ROW), market=[MARKET, spots])
+    assert output["spot"] == [99]
+    (warning,) = [each for each in summary.warnings if "03/04/2026" in each]
+    assert "used without its dates" in warning

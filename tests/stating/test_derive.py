@@ -224,3 +224,9 @@ def test_shocks_can_be_scaled():
     for text in ("Date,ACME\n20261216,-3\n20261217,1\n", "scenario,spot_return\na,-3\nb,1\n"):
         result = hestonbatch.stress("book.csv", write("moves.csv", text), scales={"spot_return": 0.01}, **KEYWORDS)
         assert result["pnl"].to_list() == near([-6, 2])
+
+
+def test_marks_cannot_come_from_both_quotes_and_a_column_among_the_books_own_options():
+    book = {"path": "book.csv", "columns": {"mark": "Close"}}
+    with pytest.raises(InputError, match="the marks are given twice"):
+        hestonbatch.run(book, "out.parquet", marks="quotes.csv", **KEYWORDS)

@@ -33,9 +33,11 @@ def with_days(rows: MarketRows, wide_numbers: Iterable[Numbers] = ()) -> MarketR
         column = rows.table.find("valuation_date", fallback=True)
         column = column or dates_under_another_header(rows, values, has_repeats=has_repeats)
         return _read_days(rows, column, has_repeats=has_repeats) if column else rows
-    except InputError:
+    except InputError as error:
         if has_repeats and any(map(rows.varies_within_a_key, values)):
             raise
+        warning = f"{error}. The file is used without its dates, so nothing checks that it is of the valuation date"
+        rows.table.notes.warnings.append(warning)
         return rows
 
 

@@ -279,6 +279,6 @@ class MarkOptions(BookOptions):
         return InputOptions(**shared).for_file(self.for_input("marks").own)
 
     def check_together(self) -> dict[str, Any]:
-        if self.joins_marks and MARK.name in self.columns:
+        if self.joins_marks and MARK.name in self.for_the_main_input().columns:
             raise InputError("the marks are given twice: by --marks, and by --column mark=NAME")
         return super().check_together()
