@@ -63,7 +63,7 @@ cdef inline int open_mesh(Mesh* mesh, int level, vector[float]* memory) except -
     # All the arrays are zeros, and each begins on a line of the cache.
     cdef long lines = LINES * level, width = VARIANCES * level
     cdef long plane = (lines + 2) * width, tile = FLANES * width
-    memory.resize(7 * lines + 9 * width + 5 * plane + 3 * tile + 16)
+    memory.resize(7 * lines + 10 * width + 5 * plane + 2 * tile + 16)
     cdef float* rest = <float*>((<uintptr_t>memory.data() + 63) & ~<uintptr_t>63)
     cdef Stencils* a = &mesh.stencils
     cdef Workspace* w = &mesh.work
@@ -80,7 +80,8 @@ cdef inline int open_mesh(Mesh* mesh, int level, vector[float]* memory) except -
     a.v_down = carve(&rest, width)
     a.v_up = carve(&rest, width)
     a.v_beyond = carve(&rest, width)
-    a.v_slope = carve(&rest, width)
+    a.mixed_down = carve(&rest, width)
+    a.mixed_up = carve(&rest, width)
     w.carried = carve(&rest, width)
     w.v_pivot = carve(&rest, width)
     w.v_behind = carve(&rest, width)
@@ -92,7 +93,6 @@ cdef inline int open_mesh(Mesh* mesh, int level, vector[float]* memory) except -
     w.lag = carve(&rest, plane) + width
     w.tile = carve(&rest, tile)
     w.turned = carve(&rest, tile)
-    w.solved = carve(&rest, tile)
     return 0
 
 

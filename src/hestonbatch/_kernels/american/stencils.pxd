@@ -14,10 +14,11 @@ cdef struct Stencils:
     float* kink  # s²·u_ss of max(1 − s, 0)
     # By variance:
     float* half_v
-    float* v_down  # A_v·u = v_down·(u[j − 1] − u[j]) + v_up·(u[j + 1] − u[j])
+    float* v_down  # A_v·u/½v = v_down·(u[j − 1] − u[j]) + v_up·(u[j + 1] − u[j])
     float* v_up
     float* v_beyond  # at v = 0 the difference is one-sided, and has v_beyond·(u[j + 2] − u[j]) too
-    float* v_slope  # ρσ·v·u_v = v_slope·(u[j + 1] − u[j − 1])
+    float* mixed_down  # ρσ·v·u_v/½v = mixed_down·(u[j − 1] − u[j]) + mixed_up·(u[j + 1] − u[j])
+    float* mixed_up
 
 
 cdef inline float tiny() noexcept nogil:
@@ -39,24 +40,27 @@ cdef inline void differences_in_s(Stencils* stencils, const double* s, long stri
 
 cdef inline void differences_in_v(Stencils* stencils, const Problem* problem, const Axis* axis) noexcept nogil:
     cdef double v = node_at(axis, 1), second = node_at(axis, 2)
-    cdef double below = v, above, drift, diffusion
+    cdef double below = v, above, drift, diffusion = 2 * problem.sigma * problem.sigma, mixed
     cdef long j, last = stencils.width - 1
 
-    # At v = 0 there is only the drift.
-    stencils.v_up[0] = problem.kappa_theta * second / (v * (second - v))
-    stencils.v_beyond[0] = -problem.kappa_theta * v / (second * (second - v))
+    # At v = 0 there is only the drift. A variance that is lost in the rounding of the next stands for 0 as a divisor.
+    stencils.half_v[0] = 1e-7 * v
+    drift = problem.kappa_theta / stencils.half_v[0]
+    stencils.v_up[0] = drift * second / (v * (second - v))
+    stencils.v_beyond[0] = -drift * v / (second * (second - v))
 
     for j in range(1, last):
         above = node_at(axis, j + 1) - v
-        drift = problem.kappa_theta - problem.kappa * v
-        diffusion = problem.sigma * problem.sigma * v
+        drift = 2 * (problem.kappa_theta / v - problem.kappa)
+        mixed = 2 * problem.rho * problem.sigma / (below + above)
         stencils.half_v[j] = v / 2
         stencils.v_down[j] = (diffusion - drift * above) / (below * (below + above))
         stencils.v_up[j] = (diffusion + drift * below) / (above * (below + above))
-        stencils.v_slope[j] = problem.rho * problem.sigma * v / (below + above)
+        stencils.mixed_down[j] = -mixed
+        stencils.mixed_up[j] = mixed
         v += above
         below = above
 
     # At the top too, and only if it points down.
     stencils.half_v[last] = v / 2
-    stencils.v_down[last] = max(problem.kappa * v - problem.kappa_theta, 0.0) / below
+    stencils.v_down[last] = 2 * max(problem.kappa - problem.kappa_theta / v, 0.0) / below

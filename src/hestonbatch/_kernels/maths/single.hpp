@@ -7,7 +7,7 @@ namespace hb {
 
 using fbatch = xsimd::batch<float>;
 using fvec = parts<fbatch>;
-enum { FLANES = PARTS * fbatch::size };
+enum { RLANES = fbatch::size, FLANES = PARTS * RLANES, COLUMNS = 4 };
 
 #define HB_SINGLE_OPERATOR(op)                                                                              \
     HB_INLINE fvec operator op(const fvec& a, const fvec& b) { HB_EACH(fvec, a.part[i] op b.part[i]); } \
@@ -25,43 +25,55 @@ HB_INLINE void fstore(float* target, const fvec& x) {
     _Pragma("GCC unroll 2") for (int i = 0; i < PARTS; ++i) x.part[i].store_unaligned(target + i * fbatch::size);
 }
 
+HB_INLINE fbatch rsplat(float x) { return fbatch(x); }
+HB_INLINE fbatch rload(const float* source) { return fbatch::load_unaligned(source); }
+HB_INLINE void rstore(float* target, const fbatch& x) { x.store_unaligned(target); }
+HB_INLINE fbatch rmuladd(const fbatch& a, const fbatch& b, const fbatch& c) { return xsimd::fma(a, b, c); }
+
 #if defined(__AVX2__)
-// A shuffle across the halves of a register is slow, so the loads do that part: each takes four columns of two rows.
-enum { SQUARE = 8 };
-HB_INLINE void transpose_square(const float* source, long from_stride, float* target, long to_stride) {
-    for (int column = 0; column < SQUARE; column += 4) {
-        __m256 rows[4];
-        for (int i = 0; i < 4; ++i)
-            rows[i] = _mm256_loadu2_m128(source + (i + 4) * from_stride + column, source + i * from_stride + column);
-        __m256 low[] = {_mm256_unpacklo_ps(rows[0], rows[1]), _mm256_unpacklo_ps(rows[2], rows[3])};
-        __m256 high[] = {_mm256_unpackhi_ps(rows[0], rows[1]), _mm256_unpackhi_ps(rows[2], rows[3])};
-        _mm256_storeu_ps(target + (column + 0) * to_stride, _mm256_shuffle_ps(low[0], low[1], 0x44));
-        _mm256_storeu_ps(target + (column + 1) * to_stride, _mm256_shuffle_ps(low[0], low[1], 0xEE));
-        _mm256_storeu_ps(target + (column + 2) * to_stride, _mm256_shuffle_ps(high[0], high[1], 0x44));
-        _mm256_storeu_ps(target + (column + 3) * to_stride, _mm256_shuffle_ps(high[0], high[1], 0xEE));
-    }
+// A shuffle across the 128-bit parts of a register is slow, so the loads do that: part k is read from row 4k.
+HB_INLINE __m256 two_rows(const float* source) { return _mm256_loadu2_m128(source + 4 * FLANES, source); }
+#if defined(__AVX512F__)
+#define HB_WIDEST(name) _mm512_##name
+HB_INLINE fbatch every_fourth_row(const float* source) {
+    return _mm512_insertf32x8(_mm512_castps256_ps512(two_rows(source)), two_rows(source + 8 * FLANES), 1);
 }
 #else
-// Interleaving the two halves of the rows, log2(size) times over, transposes them.
-enum { SQUARE = fbatch::size };
-HB_INLINE void transpose_square(const float* source, long from_stride, float* target, long to_stride) {
-    fbatch rows[SQUARE], mixed[SQUARE];
-    for (int i = 0; i < SQUARE; ++i) rows[i] = fbatch::load_unaligned(source + i * from_stride);
-    for (int round = 1; round < SQUARE; round *= 2) {
-        for (int i = 0; i < SQUARE / 2; ++i) {
-            mixed[2 * i] = xsimd::zip_lo(rows[i], rows[i + SQUARE / 2]);
-            mixed[2 * i + 1] = xsimd::zip_hi(rows[i], rows[i + SQUARE / 2]);
-        }
-        for (int i = 0; i < SQUARE; ++i) rows[i] = mixed[i];
+#define HB_WIDEST(name) _mm256_##name
+HB_INLINE fbatch every_fourth_row(const float* source) { return two_rows(source); }
+#endif
+
+HB_INLINE void load_part_of_columns(const float* source, fvec* columns, int part) {
+    fbatch low[2], high[2];
+    for (int i = 0; i < 2; ++i) {
+        fbatch even = every_fourth_row(source + 2 * i * FLANES), odd = every_fourth_row(source + (2 * i + 1) * FLANES);
+        low[i] = HB_WIDEST(unpacklo_ps)(even, odd);
+        high[i] = HB_WIDEST(unpackhi_ps)(even, odd);
     }
-    for (int i = 0; i < SQUARE; ++i) rows[i].store_unaligned(target + i * to_stride);
+    columns[0].part[part] = HB_WIDEST(shuffle_ps)(low[0], low[1], 0x44);
+    columns[1].part[part] = HB_WIDEST(shuffle_ps)(low[0], low[1], 0xEE);
+    columns[2].part[part] = HB_WIDEST(shuffle_ps)(high[0], high[1], 0x44);
+    columns[3].part[part] = HB_WIDEST(shuffle_ps)(high[0], high[1], 0xEE);
+}
+#else
+// Interleaving the two halves of four rows, twice over, transposes them.
+static_assert(fbatch::size == COLUMNS, "a baseline register holds four floats");
+HB_INLINE void load_part_of_columns(const float* source, fvec* columns, int part) {
+    fbatch low[2], high[2];
+    for (int i = 0; i < 2; ++i) {
+        fbatch upper = rload(source + i * FLANES), lower = rload(source + (i + 2) * FLANES);
+        low[i] = xsimd::zip_lo(upper, lower);
+        high[i] = xsimd::zip_hi(upper, lower);
+    }
+    columns[0].part[part] = xsimd::zip_lo(low[0], low[1]);
+    columns[1].part[part] = xsimd::zip_hi(low[0], low[1]);
+    columns[2].part[part] = xsimd::zip_lo(high[0], high[1]);
+    columns[3].part[part] = xsimd::zip_hi(high[0], high[1]);
 }
 #endif
 
-HB_INLINE void transpose(const float* source, long from_stride, float* target, long to_stride) {
-    for (int row = 0; row < FLANES; row += SQUARE)
-        for (int column = 0; column < FLANES; column += SQUARE)
-            transpose_square(source + row * from_stride + column, from_stride, target + column * to_stride + row, to_stride);
+HB_INLINE void load_columns(const float* source, fvec* columns) {
+    _Pragma("GCC unroll 2") for (int i = 0; i < PARTS; ++i) load_part_of_columns(source + i * RLANES * FLANES, columns, i);
 }
 
 }  // namespace hb
