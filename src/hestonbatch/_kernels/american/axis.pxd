@@ -1,7 +1,7 @@
 # Nodes that crowd around a centre, x = centre + spread·sinh(start + step·place), and cubic interpolation among them.
 # The nodes are at the whole places.
 
-from libc.math cimport copysign, fabs, log, sinh, sqrt
+from libc.math cimport copysign, exp, fabs, log, sqrt
 
 
 cdef struct Axis:
@@ -22,8 +22,14 @@ cdef inline Axis refined(Axis axis, int level) noexcept nogil:
     return Axis(axis.centre, axis.spread, axis.start, axis.step / level, axis.nodes * level)
 
 
-cdef inline double node_at(const Axis* axis, double place) noexcept nogil:
-    return axis.centre + axis.spread * sinh(axis.start + axis.step * place)
+cdef inline void list_nodes(const Axis* axis, double* nodes) noexcept nogil:
+    # The two exponentials of a sinh are geometric sequences.
+    cdef double ratio = exp(axis.step), inverse = 1 / ratio, rising = exp(axis.start), falling = 1 / rising
+    cdef long place
+    for place in range(axis.nodes):
+        nodes[place] = axis.centre + axis.spread * (rising - falling) / 2
+        rising *= ratio
+        falling *= inverse
 
 
 cdef inline double place_of(const Axis* axis, double x) noexcept nogil:

@@ -19,6 +19,7 @@ cdef enum Content:  # of what is remembered
     SLOPES, EUROPEAN, EUROPEAN_SLOPES
 
 cdef enum:
+    UNNUDGED = 15  # a variant of a problem; the others are numbered by the term that is nudged
     ENTRY_BYTES = 128  # about what the map and the allocator add to an entry
 
 
@@ -31,7 +32,7 @@ cdef struct Node:
     Point point
     int widenings
     Grid grid
-    vector[vector[float]] estimates  # by rung of the ladder, as far as it has been climbed
+    vector[vector[float]] rungs  # of the ladder, as far as it has been climbed: the estimates, and the finer American
 
 
 ctypedef pair[pair[double, double], int] Key
@@ -44,6 +45,7 @@ cdef struct Chain:
     double going_ex  # that of the dividends that go ex at once, which are no part of the problem
     map[Key, Node] nodes
     map[Key, vector[float]] results
+    map[Key, vector[float]] openings  # see `opening_of`; they are large, and kept only while a span's rows are priced
     long bytes
 
 
@@ -90,6 +92,15 @@ cdef inline vector[float]* entry(Chain* chain, const Node* node, int level, Cont
     cdef double log_ratio = 0 if content == EUROPEAN or content == EUROPEAN_SLOPES else node.point.at[<int>LOG_RATIO]
     cdef int kind = (level * 8 + node.widenings) * 8 + <int>content
     return &chain.results[Key(pair[double, double](node.point.at[<int>VOL_SHIFT], log_ratio), kind)]
+
+
+cdef inline vector[float]* opening_of(Chain* chain, const Node* node, int level, int variant) except? NULL nogil:
+    # After the last ex-date no dividend is to come, so the Americans of every size of dividends share that part of
+    # their march. `variant` tells apart the problems that are nudged for the greeks.
+    if chain.dividends.empty():
+        return NULL
+    cdef int kind = (level * 8 + node.widenings) * 16 + variant
+    return &chain.openings[Key(pair[double, double](node.point.at[<int>VOL_SHIFT], 0), kind)]
 
 
 cdef inline void remember(Chain* chain, vector[float]* place, vector[float]* result) noexcept nogil:

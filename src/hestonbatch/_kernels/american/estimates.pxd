@@ -10,8 +10,7 @@
 from libc.math cimport INFINITY, exp, fabs, isfinite
 from libcpp.vector cimport vector
 
-from hestonbatch._kernels.american.axis cimport Axis, Cubic, cubic_at, interpolate, node_at
-from hestonbatch._kernels.american.grid cimport LINES
+from hestonbatch._kernels.american.axis cimport Axis, Cubic, cubic_at, interpolate, list_nodes
 
 cdef enum:  # the floors
     PREMIUM, EXCESS, FLOOR_COUNT
@@ -31,6 +30,7 @@ cdef struct Reading:
 
 cdef struct Solved:
     int level
+    long lines
     const float* american  # `Slices.value`, and then `Slices.excess`
     const float* european
 
@@ -69,33 +69,41 @@ cdef inline Reading read_at(const float* estimates, long lines, double place) no
 
 
 cdef inline int extrapolate(Solved coarse, Solved fine, const Axis* log_s, float* estimates) except -1 nogil:
+    cdef vector[double] per_scale
+    cdef long i
     cdef int floor
+    per_scale.resize(log_s.nodes)
+    list_nodes(log_s, per_scale.data())
+    for i in range(log_s.nodes):
+        per_scale[i] = exp(-per_scale[i]) if per_scale[i] > 0 else 1
     for floor in range(FLOOR_COUNT):
-        extrapolate_above(floor, coarse, fine, log_s, estimates + 2 * floor * log_s.nodes)
+        extrapolate_above(floor, coarse, fine, per_scale.data(), estimates + 2 * floor * log_s.nodes)
     return 0
 
 
 cdef inline int extrapolate_above(
-    int floor, Solved coarse, Solved fine, const Axis* log_s, float* values
+    int floor, Solved coarse, Solved fine, const double* per_scale, float* values
 ) except -1 nogil:
-    cdef long lines = log_s.nodes, i
+    cdef long lines = fine.lines, i
     cdef float* errors = values + lines
-    cdef double ratio = <double>fine.level / coarse.level, value, correction, per_scale, rounding
+    cdef double ratio = <double>fine.level / coarse.level, value, correction, rounding
     cdef vector[float] coarse_values, ceilings, roundings
     cdef Cubic cubic
-    for i in range(LINES * coarse.level):
+    coarse_values.reserve(lines)
+    ceilings.reserve(lines)
+    roundings.reserve(lines)
+    for i in range(coarse.lines):
         coarse_values.push_back(above_floor(coarse, floor, i))
     for i in range(lines):
-        cubic = cubic_at(i / ratio, LINES * coarse.level)
+        cubic = cubic_at(i / ratio, coarse.lines)
         value = above_floor(fine, floor, i)
         correction = (value - interpolate(&cubic, coarse_values.data())) / (ratio * ratio - 1)
-        per_scale = exp(-max(node_at(log_s, i), 0.0))
         rounding = 2e-7 * fine.level * fabs(fine.american[i])
         values[i] = 0 if floor == EXCESS and value <= rounding else value + correction
-        errors[i] = max(2 * fabs(correction) - rounding, 0.0) * per_scale
-        ceilings.push_back(errors[i] + 0.05 * fabs(value) * per_scale)
-        roundings.push_back((rounding + min(2 * fabs(correction), rounding)) * per_scale)
-    allow_for_chance(errors, ceilings.data(), fine.level)
+        errors[i] = max(2 * fabs(correction) - rounding, 0.0) * per_scale[i]
+        ceilings.push_back(errors[i] + 0.05 * fabs(value) * per_scale[i])
+        roundings.push_back((rounding + min(2 * fabs(correction), rounding)) * per_scale[i])
+    allow_for_chance(errors, ceilings.data(), lines, fine.level)
     # Past a ceiling the errors fade again: within a few lines where that is the region of exercise.
     spread_errors(errors, lines, 0.5 if floor == EXCESS else 0.5 ** (1.0 / fine.level))
 
@@ -108,14 +116,14 @@ cdef inline int extrapolate_above(
 
 cdef inline double above_floor(Solved solved, int floor, long line) noexcept nogil:
     if floor == EXCESS:
-        return solved.american[LINES * solved.level + line]
+        return solved.american[solved.lines + line]
     return solved.american[line] - solved.european[line]
 
 
-cdef inline void allow_for_chance(float* errors, const float* ceilings, int level) noexcept nogil:
+cdef inline void allow_for_chance(float* errors, const float* ceilings, long lines, int level) noexcept nogil:
     # The errors in s, v and τ have their own signs, so two levels may agree by chance over a wide range of strikes.
     # Each line therefore answers for those far around it, and a little more. Ceilings spare the tiny values.
-    cdef long lines = LINES * level, i
+    cdef long i
     spread_errors(errors, lines, 0.9 ** (1.0 / level))
     for i in range(lines):
         errors[i] = min(errors[i] + 3e-5 / (level * level), ceilings[i])

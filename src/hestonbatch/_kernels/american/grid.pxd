@@ -1,14 +1,15 @@
-# Where the nodes and the time steps lie. One `Grid` gives every level: level L has 48L nodes in s, 8L in v, and about
-# 8L steps, so that the error falls like 1/L². The strike, s = 1, is a node of every level.
+# Where the nodes and the time steps lie. One `Grid` gives every level: level L has 32L or 48L nodes in s, 8L in v,
+# and about 8L steps, so that the error falls like 1/L². The strike, s = 1, is a node of every level.
 
-from libc.math cimport INFINITY, asinh, ceil, fabs, hypot, log, lround, sqrt
+from libc.math cimport INFINITY, asinh, ceil, fabs, hypot, log, lround, pow, sqrt
 
 from hestonbatch._kernels.american.axis cimport Axis
 from hestonbatch._kernels.american.problem cimport (
     Payoff, Problem, final_variance, payoff_at, reverting_time, total_variance)
 
 cdef enum:  # at level 1
-    LINES = 48
+    USUAL_LINES = 32
+    MOST_LINES = 48
     VARIANCES = 8
     BLOCKS = 8
 
@@ -22,6 +23,14 @@ cdef struct Grid:
     double high
     Axis log_s
     Axis v
+
+
+cdef struct Period:
+    # Of τ, between two ex-dates. It is cut into blocks, each of which is L equal steps.
+    double start
+    int blocks
+    bint ends_today
+    double whole_block  # the length of one whose weight is 1
 
 
 cdef inline double mean_variance(const Problem* problem) noexcept nogil:
@@ -48,18 +57,28 @@ cdef inline Grid grid_for(const Problem* problem, int widenings) noexcept nogil:
         grid.high = max(grid.high, -grid.low / 3)
 
     # The nodes are closest a little in the money, where exercise begins. The more v swings, the sharper is the peak of
-    # the density, and the more they crowd.
+    # the density, and the more they crowd. A negative ρ sharpens it further, and pushes it towards high s.
     cdef double width = min(hypot(deviation, drift / 2), 10.0), peak = min(1 + swing * swing / mean, 50.0)
-    cdef double centre = -0.5 * width * peak ** -0.1, spread = 0.7 * width * peak ** -0.35
-    grid.log_s = axis_in_s(centre, spread, grid.low - margin, grid.high + margin)
-    grid.v = Axis(0, 0.4 * mean, 0, asinh(top_variance / (0.4 * mean)) / (VARIANCES - 0.5), VARIANCES)
+    cdef double skew = problem.rho * (1 - 1 / peak) * min(deviation / width, 1.0)
+    cdef double centre = -width * (0.5 * pow(peak, -0.2) + 0.1 * skew)
+    cdef double spread = 0.68 * width * pow(peak, -0.48) * (1 + 0.8 * skew)
+    # Usually the differences in v err far more than those in s. That is not so where the nodes must reach very many
+    # deviations, where each ex-date leaves a fresh kink, or where the drift carries one away faster than it blurs.
+    cdef bint is_sharp = widenings > 0 or problem.dividend_count > 0 or deviation < max(drift, 0.005)
+    grid.log_s = axis_in_s(
+        centre, spread, grid.low - margin, grid.high + margin, MOST_LINES if is_sharp else USUAL_LINES)
+    grid.v = Axis(0, 0.3 * mean, 0, asinh(top_variance / (0.3 * mean)) / (VARIANCES - 0.5), VARIANCES)
     return grid
 
 
-cdef inline Axis axis_in_s(double centre, double spread, double low, double high) noexcept nogil:
+cdef inline Axis axis_in_s(double centre, double spread, double low, double high, long lines) noexcept nogil:
     cdef double strike = asinh(-centre / spread), start = asinh((low - centre) / spread)
-    cdef double step = (asinh((high - centre) / spread) - start) / (LINES - 1.5)  # with room to round the start down
-    return Axis(centre, spread, strike - step * ceil((strike - start) / step), step, LINES)
+    cdef double step = (asinh((high - centre) / spread) - start) / (lines - 1.5)  # with room to round the start down
+    return Axis(centre, spread, strike - step * ceil((strike - start) / step), step, lines)
+
+
+cdef inline long lines_at(const Grid* grid, int level) noexcept nogil:
+    return grid.log_s.nodes * level
 
 
 cdef inline bint serves(const Grid* grid, double log_s, const Problem* problem) noexcept nogil:
@@ -71,12 +90,20 @@ cdef inline bint serves(const Grid* grid, double log_s, const Problem* problem) 
     return (log(max(today.cash, 1.0) / least_asset) if least_asset > 0 else INFINITY) <= grid.high
 
 
-cdef inline int blocks_in(const Grid* grid, double start, double end) noexcept nogil:
-    # A period between two ex-dates is cut into blocks, each of which is L equal steps. Every period begins with a kink,
-    # so a short one has more than its share.
-    return max(2, lround(BLOCKS * sqrt((min(end, grid.maturity) - start) / grid.maturity)))
+cdef inline Period period_of(const Grid* grid, double start, double end, bint ends_today) noexcept nogil:
+    # Every period begins with a kink, so a short one has more than its share of the blocks.
+    cdef int blocks = lround(BLOCKS * sqrt((min(end, grid.maturity) - start) / grid.maturity)), block
+    cdef Period period = Period(start, max(blocks, 3 if ends_today else 2), ends_today, 0)
+    cdef double weights = 0
+    for block in range(period.blocks):
+        weights += block_weight(&period, block)
+    period.whole_block = (end - start) / weights
+    return period
 
 
-cdef inline double block_share(int block, int blocks) noexcept nogil:
-    # Of its period. The first two are shorter, since the boundary of exercise then moves fastest.
-    return min(0.3 * 2 ** <double>block, 1.0) / (blocks - 1.1)
+cdef inline double block_weight(const Period* period, int block) noexcept nogil:
+    # The first two blocks are shorter, since the boundary of exercise then moves fastest. So is today's: each step
+    # leaves an irregular error beside the boundary, which later steps smooth away, and extrapolation does not.
+    if period.ends_today and block == period.blocks - 1:
+        return 0.35
+    return min(0.4 * (block + 1), 1.0)

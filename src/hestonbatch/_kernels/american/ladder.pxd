@@ -5,10 +5,10 @@ from libcpp.vector cimport vector
 
 from hestonbatch._kernels.american.axis cimport Axis, place_of, refined
 from hestonbatch._kernels.american.chain cimport (
-    EUROPEAN, Chain, Node, Point, entry, find_node, problem_at, remember)
+    EUROPEAN, UNNUDGED, Chain, Node, Point, entry, find_node, opening_of, problem_at, remember)
 from hestonbatch._kernels.american.estimates cimport (
     FLOATS_BY_LINE, Reading, Solved, error_of, extrapolate, read_at, unknown)
-from hestonbatch._kernels.american.grid cimport LINES
+from hestonbatch._kernels.american.grid cimport lines_at
 from hestonbatch._kernels.american.march cimport Slices, solve
 from hestonbatch._kernels.american.problem cimport Problem
 from hestonbatch._kernels.american.slopes cimport add_slopes
@@ -46,7 +46,7 @@ cdef inline int read_node(Chain* chain, Point point, Request request, Reading* r
     cdef int height, level = 0
     for height in range(RUNGS):
         level = rung_at(height).fine
-        reading[0] = read_at(estimates_of(chain, node, height), LINES * level, place * level)
+        reading[0] = read_at(estimates_of(chain, node, height), lines_at(&node.grid, level), place * level)
         error = error_of(reading)
         if not request.allowed < error < INFINITY:
             break
@@ -59,36 +59,55 @@ cdef inline int read_node(Chain* chain, Point point, Request request, Reading* r
 
 
 cdef inline const float* estimates_of(Chain* chain, Node* node, int height) except NULL nogil:
-    # The rungs below this one have been climbed.
-    if <size_t>height < node.estimates.size():
-        return node.estimates[height].data()
+    # The rungs below this one have been climbed. Each keeps its finer American, which is a later one's coarser, except
+    # in a chain with dividends: few of its many nodes climb, and it would take half as much memory again.
+    if <size_t>height < node.rungs.size():
+        return node.rungs[height].data()
     cdef Rung rung = rung_at(height)
     cdef Axis log_s = refined(node.grid.log_s, rung.fine)
-    cdef Solved coarse, fine
-    cdef vector[float] result, coarse_american, fine_american
-    result.resize(FLOATS_BY_LINE * log_s.nodes)
-    solve_level(chain, node, rung.coarse, &coarse_american, &coarse)
-    solve_level(chain, node, rung.fine, &fine_american, &fine)
-    extrapolate(coarse, fine, &log_s, result.data())
-    node.estimates.resize(height + 1)
-    remember(chain, &node.estimates[height], &result)
-    return node.estimates[height].data()
+    cdef long coarse_lines = lines_at(&node.grid, rung.coarse)
+    cdef vector[float] result, solved_afresh
+    cdef bint keeps_americans = chain.dividends.empty()
+    result.resize((FLOATS_BY_LINE + 2) * log_s.nodes)
+    cdef float* fine = result.data() + FLOATS_BY_LINE * log_s.nodes
+    cdef float* coarse = NULL
+    cdef int below
+    for below in range(height):
+        if keeps_americans and rung_at(below).fine == rung.coarse:
+            coarse = node.rungs[below].data() + FLOATS_BY_LINE * coarse_lines
+    if coarse == NULL:
+        solved_afresh.resize(2 * coarse_lines)
+        coarse = solved_afresh.data()
+        solve_american(chain, node, rung.coarse, coarse)
+    solve_american(chain, node, rung.fine, fine)
+    extrapolate(
+        Solved(rung.coarse, coarse_lines, coarse, european_of(chain, node, rung.coarse)),
+        Solved(rung.fine, log_s.nodes, fine, european_of(chain, node, rung.fine)),
+        &log_s,
+        result.data(),
+    )
+    if not keeps_americans:
+        result.resize(FLOATS_BY_LINE * log_s.nodes)
+        result.shrink_to_fit()
+    node.rungs.resize(height + 1)
+    remember(chain, &node.rungs[height], &result)
+    return node.rungs[height].data()
 
 
-cdef inline int solve_level(
-    Chain* chain, const Node* node, int level, vector[float]* american, Solved* solved
-) except -1 nogil:
-    # The European serves every size of dividends, and is remembered. The American would serve only a higher rung, which
-    # few nodes reach, and would double their memory.
+cdef inline int solve_american(Chain* chain, const Node* node, int level, float* american) except -1 nogil:
+    cdef Problem problem = problem_at(chain, node.point)
+    cdef Slices slices = Slices(american, american + lines_at(&node.grid, level), NULL, NULL)
+    return solve(&problem, &node.grid, level, True, slices, opening_of(chain, node, level, UNNUDGED))
+
+
+cdef inline const float* european_of(Chain* chain, const Node* node, int level) except NULL nogil:
+    # It serves every size of dividends.
     cdef vector[float]* european = entry(chain, node, level, EUROPEAN)
     cdef vector[float] result
-    cdef long lines = LINES * level
-    cdef Problem problem = problem_at(chain, node.point)
+    cdef Problem problem
     if european.empty():
-        result.resize(lines)
-        solve(&problem, &node.grid, level, False, Slices(result.data(), NULL, NULL, NULL))
+        problem = problem_at(chain, node.point)
+        result.resize(lines_at(&node.grid, level))
+        solve(&problem, &node.grid, level, False, Slices(result.data(), NULL, NULL, NULL), NULL)
         remember(chain, european, &result)
-    american.resize(2 * lines)
-    solve(&problem, &node.grid, level, True, Slices(american.data(), american.data() + lines, NULL, NULL))
-    solved[0] = Solved(level, american.data(), european.data())
-    return 0
+    return european.data()

@@ -2,12 +2,12 @@
 
 from libc.math cimport exp, lround
 from libc.stdint cimport uintptr_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 from libcpp.vector cimport vector
 
 from hestonbatch._kernels.american.axis cimport (
-    Axis, Cubic, cubic_at, derivatives_at, interpolate, node_at, place_of, refined)
-from hestonbatch._kernels.american.grid cimport LINES, VARIANCES, Grid, block_share, blocks_in
+    Axis, Cubic, cubic_at, derivatives_at, interpolate, list_nodes, place_of, refined)
+from hestonbatch._kernels.american.grid cimport Grid, Period, block_weight, period_of
 from hestonbatch._kernels.american.problem cimport Payoff, Problem, may_pay_between_ex_dates, payoff_at
 from hestonbatch._kernels.american.scheme cimport Workspace, american_step, european_step, set_step
 from hestonbatch._kernels.american.stencils cimport Stencils, differences_in_s, differences_in_v
@@ -17,16 +17,9 @@ from hestonbatch._kernels.maths.single cimport FLANES, fload, fsplat, fstore, fv
 cdef struct Mesh:
     int level
     double* s
+    double* v
     Stencils stencils
     Workspace work
-
-
-cdef struct Period:
-    # Of τ, between two ex-dates.
-    double start
-    double end
-    int blocks
-    int dividends_to_come
 
 
 cdef struct Slices:
@@ -38,18 +31,22 @@ cdef struct Slices:
 
 
 cdef inline int solve(
-    const Problem* problem, const Grid* grid, int level, bint is_american, Slices slices
+    const Problem* problem, const Grid* grid, int level, bint is_american, Slices slices, vector[float]* opening
 ) except -1 nogil:
+    # `opening` is NULL, or the place for u at the last ex-date, which is taken from there if it is known.
     cdef Axis log_s = refined(grid.log_s, level), v = refined(grid.v, level)
     cdef vector[float] memory
     cdef Mesh mesh
     cdef long i
-    open_mesh(&mesh, level, &memory)
+    mesh.level = level
+    open_mesh(&mesh, log_s.nodes, v.nodes, &memory)
+    list_nodes(&log_s, mesh.s)
     for i in range(log_s.nodes):
-        mesh.s[i] = exp(node_at(&log_s, i))
+        mesh.s[i] = exp(mesh.s[i])
+    list_nodes(&v, mesh.v)
     differences_in_s(&mesh.stencils, mesh.s, lround(place_of(&log_s, 0)))
-    differences_in_v(&mesh.stencils, problem, &v)
-    march(&mesh, problem, grid, is_american)
+    differences_in_v(&mesh.stencils, problem, mesh.v)
+    march(&mesh, problem, grid, is_american, opening)
     take_slices(&mesh, problem, &v, slices)
     return 0
 
@@ -59,16 +56,15 @@ cdef inline float* carve(float** rest, long size) noexcept nogil:
     return rest[0] - size
 
 
-cdef inline int open_mesh(Mesh* mesh, int level, vector[float]* memory) except -1 nogil:
+cdef inline int open_mesh(Mesh* mesh, long lines, long width, vector[float]* memory) except -1 nogil:
     # All the arrays are zeros, and each begins on a line of the cache.
-    cdef long lines = LINES * level, width = VARIANCES * level
     cdef long plane = (lines + 2) * width, tile = FLANES * width
-    memory.resize(7 * lines + 10 * width + 5 * plane + 2 * tile + 16)
+    memory.resize(7 * lines + 12 * width + 5 * plane + 2 * tile + 16)
     cdef float* rest = <float*>((<uintptr_t>memory.data() + 63) & ~<uintptr_t>63)
     cdef Stencils* a = &mesh.stencils
     cdef Workspace* w = &mesh.work
-    mesh.level = level
     mesh.s = <double*>carve(&rest, 2 * lines)
+    mesh.v = <double*>carve(&rest, 2 * width)
     a.lines = lines
     a.width = width
     a.s_down = carve(&rest, lines)
@@ -96,29 +92,42 @@ cdef inline int open_mesh(Mesh* mesh, int level, vector[float]* memory) except -
     return 0
 
 
-cdef inline void march(Mesh* mesh, const Problem* problem, const Grid* grid, bint is_american) noexcept nogil:
+cdef inline int march(
+    Mesh* mesh, const Problem* problem, const Grid* grid, bint is_american, vector[float]* opening
+) except -1 nogil:
     # The European takes the same steps as the American, so that their errors cancel.
     cdef double start = 0, end
     cdef int to_come
+    cdef bint is_shared
     for to_come in range(problem.dividend_count + 1):
         if is_american and to_come:  # just before an ex-date
             exercise_now(mesh, payoff_at(problem, start, to_come))
         end = problem.dividends[to_come].to_expiry if to_come < problem.dividend_count else problem.maturity
-        if end > start:
-            cross(mesh, problem, Period(start, end, blocks_in(grid, start, end), to_come), is_american)
-            start = end
+        if end <= start:
+            continue
+        is_shared = to_come == 0 and opening != NULL
+        if is_shared and not opening.empty():
+            memcpy(mesh.work.u, opening.data(), opening.size() * sizeof(float))
+        else:
+            cross(mesh, problem, period_of(grid, start, end, to_come == problem.dividend_count), to_come, is_american)
+            if is_shared:
+                opening.assign(mesh.work.u, mesh.work.u + mesh.stencils.lines * mesh.stencils.width)
+        start = end
+    return 0
 
 
-cdef inline void cross(Mesh* mesh, const Problem* problem, Period period, bint is_american) noexcept nogil:
+cdef inline void cross(
+    Mesh* mesh, const Problem* problem, Period period, int dividends_to_come, bint is_american
+) noexcept nogil:
     cdef double tau = period.start, step
     cdef int block
     for block in range(period.blocks):
-        step = (period.end - period.start) * block_share(block, period.blocks) / mesh.level
+        step = period.whole_block * block_weight(&period, block) / mesh.level
         set_step(&mesh.stencils, &mesh.work, step)
         for _ in range(mesh.level):
             tau += step
             if is_american and may_pay_between_ex_dates(problem):
-                set_payoff(mesh, payoff_at(problem, tau, period.dividends_to_come))
+                set_payoff(mesh, payoff_at(problem, tau, dividends_to_come))
                 american_step(mesh.stencils, mesh.work)
             else:
                 european_step(mesh.stencils, mesh.work)

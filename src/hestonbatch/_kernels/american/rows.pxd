@@ -130,4 +130,5 @@ cdef inline long price_rows_of(
         book.premium[row] = reading.above[<int>PREMIUM].value
         book.excess[row] = reading.above[<int>EXCESS].value if better_floor(&reading) == EXCESS else NAN
         book.error[row] = error_of(&reading)
+    chain.openings.clear()
     return chain.bytes - bytes_before

@@ -54,7 +54,7 @@ cdef struct Across:
 cdef struct Line:
     # What one register of a line gives to the right sides.
     fregister value
-    fregister in_v  # A_v, over ½v
+    fregister in_v  # A_v over ½v, and the constant of the right side
     fregister slope  # ρσ·v·u_v, over ½v
 
 
@@ -105,11 +105,13 @@ cdef inline void factor_in_v(const Stencils* a, Workspace* w, double implicit) n
         w.v_ahead[j] = ahead
 
 
-cdef inline void read_line(const float* source, const Across* across, bint is_lowest, Line* line) noexcept nogil:
+cdef inline void read_line(
+    const float* source, const Across* across, bint is_lowest, float constant, Line* line
+) noexcept nogil:
     line.value = rload(source)
     cdef fregister lower = rload(source - 1) - line.value, higher = rload(source + 1) - line.value
     line.slope = across.mixed_down * lower + across.mixed_up * higher
-    line.in_v = across.down * lower + across.up * higher
+    line.in_v = rsplat(constant) + across.down * lower + across.up * higher
     if is_lowest:
         line.in_v = line.in_v + across.beyond * (rload(source + 2) - line.value)
 
@@ -127,17 +129,17 @@ cdef inline void eliminate(
     across.mixed_down = mixed * rload(a.mixed_down + j)
     across.mixed_up = mixed * rload(a.mixed_up + j)
 
-    cdef long width = a.width, at = top * width + j, i
+    cdef long width = a.width, at = top * width + j, i, k
     cdef const float* source = w.u if is_first else w.change
     cdef Line above, here, below
-    read_line(source + at + width, &across, False, &above)
-    read_line(source + at, &across, is_lowest, &here)
+    read_line(source + at + width, &across, False, 0, &above)
+    read_line(source + at, &across, is_lowest, a.kink[top] if is_first else tiny(), &here)
     cdef fregister rise = above.value - here.value, eliminated = rload(w.carried + j), fall, right, pivot
-    for i in range(top, top - FLANES, -1):
-        read_line(source + at - width, &across, is_lowest, &below)
+    for k in range(FLANES):
+        i = top - k
+        read_line(source + at - width, &across, is_lowest, a.kink[i - 1] if is_first else tiny(), &below)
         fall = here.value - below.value
-        right = here.in_v + rsplat(a.kink[i] if is_first else tiny())
-        right = right + a.s_slope[i] * (above.slope - below.slope) + a.s_up[i] * rise - a.s_down[i] * fall
+        right = here.in_v + a.s_slope[i] * (above.slope - below.slope) + a.s_up[i] * rise - a.s_down[i] * fall
         pivot = rload(w.pivot + at)
         eliminated = rmuladd(a.s_up[i] * pivot, eliminated, pivot * right)
         rstore(w.eliminated + at, eliminated if is_first else rload(w.eliminated + at) + <float>0.5 * eliminated)

@@ -7,8 +7,8 @@ from libcpp.vector cimport vector
 from hestonbatch._kernels.american.axis cimport (
     Axis, Cubic, cubic_at, derivatives_at, interpolate, place_of, refined)
 from hestonbatch._kernels.american.chain cimport (
-    EUROPEAN_SLOPES, SLOPES, Chain, Node, entry, problem_at, problem_with, remember, terms_at)
-from hestonbatch._kernels.american.grid cimport LINES, mean_variance
+    EUROPEAN_SLOPES, SLOPES, UNNUDGED, Chain, Node, entry, opening_of, problem_at, problem_with, remember, terms_at)
+from hestonbatch._kernels.american.grid cimport lines_at, mean_variance
 from hestonbatch._kernels.american.march cimport Slices, solve
 from hestonbatch._kernels.american.problem cimport KAPPA, MATURITY, RATE, RHO, SIGMA, THETA, YIELD, Problem, Terms
 
@@ -61,21 +61,24 @@ cdef inline const float* premium_slopes(Chain* chain, const Node* node, int leve
 cdef inline int solve_slopes(
     Chain* chain, const Node* node, int level, bint is_american, vector[float]* result
 ) except -1 nogil:
-    cdef long lines = LINES * level, i
+    cdef long lines = lines_at(&node.grid, level), i
     result.resize(KEPT * lines)
     cdef float* kept = result.data()
     cdef float* value = kept + VALUE * lines
     cdef Problem problem = problem_at(chain, node.point)
     cdef double nudge
     cdef int k
-    solve(&problem, &node.grid, level, is_american, Slices(value, NULL, kept + BY_V * lines, kept + BY_V_TWICE * lines))
+    cdef Slices slices = Slices(value, NULL, kept + BY_V * lines, kept + BY_V_TWICE * lines)
+    cdef vector[float]* opening = opening_of(chain, node, level, UNNUDGED) if is_american else NULL
+    solve(&problem, &node.grid, level, is_american, slices, opening)
     for k in range(BY_V):
         if k == BY_LOG_RATIO and not chain.dividends.size():
             continue
         if not is_american and (k == RATE or k == YIELD or k == BY_LOG_RATIO):  # these move only the payoff of exercise
             continue
         nudge = nudged(chain, node, k, &problem)
-        solve(&problem, &node.grid, level, is_american, Slices(kept + k * lines, NULL, NULL, NULL))
+        opening = opening_of(chain, node, level, k) if is_american else NULL
+        solve(&problem, &node.grid, level, is_american, Slices(kept + k * lines, NULL, NULL, NULL), opening)
         for i in range(lines):
             kept[k * lines + i] = (kept[k * lines + i] - value[i]) / nudge
     return 0

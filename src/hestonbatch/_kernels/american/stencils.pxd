@@ -1,6 +1,5 @@
 # The differences that stand for the derivatives. They are in s, not ln s, so they are exact deep in the money.
 
-from hestonbatch._kernels.american.axis cimport Axis, node_at
 from hestonbatch._kernels.american.problem cimport Problem
 
 
@@ -11,7 +10,7 @@ cdef struct Stencils:
     float* s_down  # s²·u_ss = s_down·(u[i − 1] − u[i]) + s_up·(u[i + 1] − u[i])
     float* s_up
     float* s_slope  # s·u_s = s_slope·(u[i + 1] − u[i − 1])
-    float* kink  # s²·u_ss of max(1 − s, 0)
+    float* kink  # s²·u_ss of max(1 − s, 0); the element before the first is read, and not used
     # By variance:
     float* half_v
     float* v_down  # A_v·u/½v = v_down·(u[j − 1] − u[j]) + v_up·(u[j + 1] − u[j])
@@ -38,8 +37,8 @@ cdef inline void differences_in_s(Stencils* stencils, const double* s, long stri
         stencils.kink[i] = 2 / (below + above) if i == strike else tiny()
 
 
-cdef inline void differences_in_v(Stencils* stencils, const Problem* problem, const Axis* axis) noexcept nogil:
-    cdef double v = node_at(axis, 1), second = node_at(axis, 2)
+cdef inline void differences_in_v(Stencils* stencils, const Problem* problem, const double* nodes) noexcept nogil:
+    cdef double v = nodes[1], second = nodes[2]
     cdef double below = v, above, drift, diffusion = 2 * problem.sigma * problem.sigma, mixed
     cdef long j, last = stencils.width - 1
 
@@ -50,14 +49,16 @@ cdef inline void differences_in_v(Stencils* stencils, const Problem* problem, co
     stencils.v_beyond[0] = -drift * v / (second * (second - v))
 
     for j in range(1, last):
-        above = node_at(axis, j + 1) - v
+        above = nodes[j + 1] - v
         drift = 2 * (problem.kappa_theta / v - problem.kappa)
         mixed = 2 * problem.rho * problem.sigma / (below + above)
         stencils.half_v[j] = v / 2
         stencils.v_down[j] = (diffusion - drift * above) / (below * (below + above))
         stencils.v_up[j] = (diffusion + drift * below) / (above * (below + above))
-        stencils.mixed_down[j] = -mixed
-        stencils.mixed_up[j] = mixed
+        # With a strong ρ the mixed term nearly cancels the other two, so its error counts most. Its slope is a third
+        # of the way from the chord's to the parabola's, so that on geometric nodes ln v has no error of second order.
+        stencils.mixed_down[j] = -mixed * (2 + above / below) / 3
+        stencils.mixed_up[j] = mixed * (2 + below / above) / 3
         v += above
         below = above
 
