@@ -9,9 +9,14 @@ from hestonbatch._kernels.american.axis cimport (
     Axis, Cubic, cubic_at, derivatives_at, interpolate, list_nodes, place_of, refined)
 from hestonbatch._kernels.american.grid cimport Grid, Period, block_weight, period_of
 from hestonbatch._kernels.american.problem cimport Payoff, Problem, may_pay_between_ex_dates, payoff_at
-from hestonbatch._kernels.american.scheme cimport Workspace, american_step, european_step, set_step
+from hestonbatch._kernels.american.scheme cimport TILE_LINES, Workspace, american_step, european_step, set_step
 from hestonbatch._kernels.american.stencils cimport Stencils, differences_in_s, differences_in_v
 from hestonbatch._kernels.maths.single cimport FLANES, fload, fsplat, fstore, fvmax
+
+
+cdef enum:  # in floats
+    PAGE = 1024
+    STAGGER = 208
 
 
 cdef struct Mesh:
@@ -58,7 +63,8 @@ cdef inline float* carve(float** rest, long size) noexcept nogil:
 
 cdef inline int open_mesh(Mesh* mesh, long lines, long width, vector[float]* memory) except -1 nogil:
     # All the arrays are zeros, and each begins on a line of the cache.
-    cdef long plane = (lines + 2) * width, tile = FLANES * width
+    # The planes begin a fifth of a page apart, since a load waits for any store to the same place in another page.
+    cdef long plane = ((lines + 2) * width + PAGE - 1) // PAGE * PAGE + STAGGER, tile = TILE_LINES * width
     memory.resize(7 * lines + 12 * width + 5 * plane + 2 * tile + 16)
     cdef float* rest = <float*>((<uintptr_t>memory.data() + 63) & ~<uintptr_t>63)
     cdef Stencils* a = &mesh.stencils

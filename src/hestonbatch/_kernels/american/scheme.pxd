@@ -12,7 +12,7 @@
 # The equations of the sweep in s are divided by h·½v. The step then appears in the pivots alone, and the differences in
 # s are the same at every variance, which spares a quarter of the multiplications.
 #
-# A line is all the variances of one s, and they fill the lanes. For the sweep in v, a tile of FLANES lines is
+# A line is all the variances of one s, and they fill the lanes. For the sweep in v, a tile of lines is
 # transposed. The numbers are floats. To spare their digits, `u` and `payoff` are kept less max(1 − s, 0).
 
 from hestonbatch._kernels.american.stencils cimport Stencils, tiny
@@ -20,6 +20,10 @@ from hestonbatch._kernels.maths.simd cimport stage
 from hestonbatch._kernels.maths.single cimport (
     COLUMNS, FLANES, RLANES, fload, fmuladd, fregister, fsplat, fstore, fvec, fvmax, load_columns, rload, rmuladd,
     rsplat, rstore)
+
+
+cdef enum:
+    TILE_LINES = 2 * FLANES  # a sweep waits for its own last result, so the one in v takes two vectors in turn
 
 
 cdef struct Workspace:
@@ -31,7 +35,7 @@ cdef struct Workspace:
     float* eliminated  # y[i] = eliminated[i] + s_down[i]·pivot[i]·y[i − 1]
     float* change  # d′
     float* lag  # d − y, or 0 if that is more
-    # FLANES lines each, in squares of FLANES variances:
+    # Of one tile. Its lower FLANES lines come first, and each half is in squares of FLANES variances:
     float* tile  # y, in which a row is a line
     float* turned  # d, in which a row is a variance
     # By variance:
@@ -70,11 +74,11 @@ cdef inline void factor_in_s(const Stencils* a, Workspace* w, float implicit) no
     # With c = 1/(h·½v), the pivot c + up + down − up·down[i + 1]·pivot[i + 1] would lose its c among floats. So this
     # follows what is kept of it, kept[i] = c + up·kept[i + 1]·pivot[i + 1], in which nothing cancels.
     cdef long width = a.width, block, i, j
-    cdef float* inertia = w.tile
-    cdef float* share = w.turned
+    cdef float* inertia = w.tile  # c; between steps the tiles are free
+    cdef float* share = w.turned  # kept·pivot, of the line above
     cdef fvec kept, pivot
     for j in range(width):
-        inertia[j] = 1 / (implicit * a.half_v[j])
+        inertia[j] = 1 / max(implicit * a.half_v[j], 1e-30)  # two ex-dates may be a mere rounding apart
         share[j] = 0
     for i in range(a.lines - 1, -1, -1):
         for block in range(width // FLANES):
@@ -119,7 +123,7 @@ cdef inline void read_line(
 cdef inline void eliminate(
     const Stencils* a, Workspace* w, long top, long j, bint is_lowest, bint is_first
 ) noexcept nogil:
-    # Work out a stage's right side and eliminate, in FLANES lines from `top` down, for one register of variances.
+    # Work out a stage's right side and eliminate, in a tile's lines from `top` down, for one register of variances.
     # Elimination is linear, so the second stage adds the result for its own term to that of the first.
     cdef float mixed = 1 if is_first else 3
     cdef Across across
@@ -135,7 +139,7 @@ cdef inline void eliminate(
     read_line(source + at + width, &across, False, 0, &above)
     read_line(source + at, &across, is_lowest, a.kink[top] if is_first else tiny(), &here)
     cdef fregister rise = above.value - here.value, eliminated = rload(w.carried + j), fall, right, pivot
-    for k in range(FLANES):
+    for k in range(TILE_LINES):
         i = top - k
         read_line(source + at - width, &across, is_lowest, a.kink[i - 1] if is_first else tiny(), &below)
         fall = here.value - below.value
@@ -151,47 +155,56 @@ cdef inline void eliminate(
 
 
 cdef inline void substitute(const Stencils* a, Workspace* w, long bottom, long j, bint is_american) noexcept nogil:
-    # The way back of the sweep in s, which leaves y in a square of the tile.
+    # The way back of the sweep in s, which leaves y in two squares of the tile.
     cdef fvec y = fload(w.carried + j)
-    cdef long k, at = bottom * a.width + j
-    for k in range(FLANES):
-        y = fmuladd(a.s_down[bottom + k] * fload(w.pivot + at), y, fload(w.eliminated + at))
-        if is_american:
-            y = fvmax(y, <float>(1.0 / 3) * (w.payoff[bottom + k] - fload(w.u + at)) - fload(w.lag + at))
-        fstore(w.tile + (j + k) * FLANES, y)
-        at += a.width
+    cdef long half, k, i, at = bottom * a.width + j
+    for half in range(2):
+        for k in range(FLANES):
+            i = bottom + half * FLANES + k
+            y = fmuladd(a.s_down[i] * fload(w.pivot + at), y, fload(w.eliminated + at))
+            if is_american:
+                y = fvmax(y, <float>(1.0 / 3) * (w.payoff[i] - fload(w.u + at)) - fload(w.lag + at))
+            fstore(w.tile + (half * a.width + j + k) * FLANES, y)
+            at += a.width
     fstore(w.carried + j, y)
 
 
 cdef inline void sweep_in_v(const Stencils* a, Workspace* w) noexcept nogil:
     # Solve (1 − h·A_v)·turned = tile.
     cdef fvec[<int>COLUMNS] y
-    cdef fvec x = fsplat(0)
-    cdef long square, group, j, k
-    for square in range(a.width // FLANES):
+    cdef fvec[2] x
+    cdef long width = a.width, square, group, half, j, k
+    cdef float* at
+    x[0] = x[1] = fsplat(0)
+    for square in range(width // FLANES):
         for group in range(FLANES // COLUMNS):
-            load_columns(w.tile + square * FLANES * FLANES + group * COLUMNS, y)
-            for k in range(COLUMNS):
-                j = square * FLANES + group * COLUMNS + k
-                x = fmuladd(fsplat(w.v_behind[j]), x, w.v_pivot[j] * y[k])
-                fstore(w.turned + j * FLANES, x)
-    for j in range(a.width - 2, -1, -1):
-        x = w.v_ahead[j] * x + fload(w.turned + j * FLANES)
-        fstore(w.turned + j * FLANES, x)
-    fstore(w.turned, x + w.v_beyond * fload(w.turned + 2 * FLANES))
+            for half in range(2):
+                load_columns(w.tile + (half * width + square * FLANES) * FLANES + group * COLUMNS, y)
+                for k in range(COLUMNS):
+                    j = square * FLANES + group * COLUMNS + k
+                    x[half] = fmuladd(fsplat(w.v_behind[j]), x[half], w.v_pivot[j] * y[k])
+                    fstore(w.turned + (half * width + j) * FLANES, x[half])
+    for j in range(width - 2, -1, -1):
+        for half in range(2):
+            at = w.turned + (half * width + j) * FLANES
+            x[half] = w.v_ahead[j] * x[half] + fload(at)
+            fstore(at, x[half])
+    for half in range(2):
+        at = w.turned + half * width * FLANES
+        fstore(at, x[half] + w.v_beyond * fload(at + 2 * FLANES))
 
 
 cdef inline void finish(
-    const Stencils* a, Workspace* w, long bottom, long j, bint is_first, bint is_american
+    const Stencils* a, Workspace* w, long at, long square, bint is_first, bint is_american
 ) noexcept nogil:
-    # Turn a square of d back into lines.
+    # Turn a square of d back into lines. `at` is where it begins in the planes, and `square` in the tile.
     cdef fvec[<int>COLUMNS] d
-    cdef long group, k, at = bottom * a.width + j
+    cdef long group, k
     for group in range(FLANES // COLUMNS):
-        load_columns(w.turned + j * FLANES + group * COLUMNS, d)
+        load_columns(w.turned + square + group * COLUMNS, d)
         for k in range(COLUMNS):
             if is_american:
-                fstore(w.lag + at, fvmax(d[k] - fload(w.tile + (j + group * COLUMNS + k) * FLANES), fsplat(0)))
+                fstore(w.lag + at, fvmax(d[k] - fload(w.tile + square + (group * COLUMNS + k) * FLANES), fsplat(0)))
             if is_first:
                 fstore(w.change + at, d[k])
             else:
@@ -201,17 +214,19 @@ cdef inline void finish(
 
 cdef inline void take_stage(const Stencils* a, Workspace* w, bint is_first, bint is_american) noexcept nogil:
     # The lines at both ends take nothing from beyond them, so it does not matter what `carried` holds at first.
-    cdef long tile, block
-    for tile in range(a.lines // FLANES, 0, -1):
-        eliminate(a, w, tile * FLANES - 1, 0, True, is_first)
-        for block in range(1, a.width // RLANES):
-            eliminate(a, w, tile * FLANES - 1, block * RLANES, False, is_first)
-    for tile in range(a.lines // FLANES):
-        for block in range(a.width // FLANES):
-            substitute(a, w, tile * FLANES, block * FLANES, is_american)
+    cdef long width = a.width, tile, block, half, at
+    for tile in range(a.lines // TILE_LINES, 0, -1):
+        eliminate(a, w, tile * TILE_LINES - 1, 0, True, is_first)
+        for block in range(1, width // RLANES):
+            eliminate(a, w, tile * TILE_LINES - 1, block * RLANES, False, is_first)
+    for tile in range(a.lines // TILE_LINES):
+        for block in range(width // FLANES):
+            substitute(a, w, tile * TILE_LINES, block * FLANES, is_american)
         sweep_in_v(a, w)
-        for block in range(a.width // FLANES):
-            finish(a, w, tile * FLANES, block * FLANES, is_first, is_american)
+        for half in range(2):
+            for block in range(width // FLANES):
+                at = (tile * TILE_LINES + half * FLANES) * width + block * FLANES
+                finish(a, w, at, (half * width + block * FLANES) * FLANES, is_first, is_american)
 
 
 # These take copies, which no store can alias, so that the pointers stay in registers.

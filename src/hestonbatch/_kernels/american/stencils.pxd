@@ -4,8 +4,8 @@ from hestonbatch._kernels.american.problem cimport Problem
 
 
 cdef struct Stencils:
-    long lines  # nodes in s; a multiple of FLANES, as is the width
-    long width  # nodes in v
+    long lines  # nodes in s; a multiple of 32
+    long width  # nodes in v; a multiple of 16
     # By line. The first and the last have no diffusion in s:
     float* s_down  # s²·u_ss = s_down·(u[i − 1] − u[i]) + s_up·(u[i + 1] − u[i])
     float* s_up
