@@ -7,7 +7,7 @@ import pytest
 
 from hestonbatch._pricing.chain_memory import ChainMemory
 from hestonbatch._pricing.names import Status
-from tests.american.cases import PUT, american, columns_of, joined, take, with_quarterly_dividends
+from tests.american.cases import HOUR, PUT, american, columns_of, joined, take, with_quarterly_dividends
 from tools import draws
 
 FIELDS = ("price", "early_exercise_premium", "error_estimate", "status", "method")
@@ -95,6 +95,17 @@ def test_rows_that_differ_in_one_input_are_not_taken_for_one_chain(name):
     assert together.early_exercise_premium[0] != together.early_exercise_premium[1]
     assert_same_bits(american(row), together, [0])
     assert_same_bits(american(other), together, [1])
+
+
+def test_a_solve_whose_first_step_is_as_long_as_the_last_of_the_solve_before():
+    """With an ex-date at an eighth of the maturity, level 4 begins with the step that ended level 2.
+
+    It must still factorise that step for itself. An ex-date that is a minute later gives the same price.
+    """
+    priced = american(columns_of(PUT, maturity=[1.0, 1.0], ex_times=[[0.125], [0.125 + HOUR / 60]], amounts=[1.0]))
+    assert np.all(priced.status == Status.OK)
+    assert priced.price[0] == pytest.approx(priced.price[1], abs=1e-4)
+    assert priced.error_estimate[0] == pytest.approx(priced.error_estimate[1], rel=0.05)
 
 
 def test_invalid_neighbours(expected):

@@ -77,6 +77,7 @@ cdef inline int open_mesh(Mesh* mesh, long lines, long width, vector[float]* mem
     a.s_up = carve(&rest, lines)
     a.s_slope = carve(&rest, lines)
     a.kink = carve(&rest, lines)
+    w.step = 0  # nothing is factorised yet
     w.payoff = carve(&rest, lines)
     a.half_v = carve(&rest, width)
     a.v_down = carve(&rest, width)
@@ -109,7 +110,7 @@ cdef inline int march(
         if is_american and to_come:  # just before an ex-date
             exercise_now(mesh, payoff_at(problem, start, to_come))
         end = problem.dividends[to_come].to_expiry if to_come < problem.dividend_count else problem.maturity
-        if end <= start:
+        if end - start <= 1e-12 * problem.maturity:  # two dates that are the same, but for rounding
             continue
         is_shared = to_come == 0 and opening != NULL
         if is_shared and not opening.empty():

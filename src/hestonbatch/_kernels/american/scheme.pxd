@@ -78,7 +78,7 @@ cdef inline void factor_in_s(const Stencils* a, Workspace* w, float implicit) no
     cdef float* share = w.turned  # kept·pivot, of the line above
     cdef fvec kept, pivot
     for j in range(width):
-        inertia[j] = 1 / max(implicit * a.half_v[j], 1e-30)  # two ex-dates may be a mere rounding apart
+        inertia[j] = 1 / (implicit * a.half_v[j])
         share[j] = 0
     for i in range(a.lines - 1, -1, -1):
         for block in range(width // FLANES):
