@@ -9,7 +9,9 @@ KERNEL_SOURCES := $(shell find src -name '*.pyx' -o -name '*.px[di]' -o -name '*
 run: $(VENV)/.built
 	$(BIN)/python -m hestonbatch run sample_data/portfolio.parquet
 
+# Hundreds of tests start a process, which compiles the whole package if Python is told to write no bytecode.
 test: $(VENV)/.dev
+	$(BIN)/python -m compileall -q src tools
 	$(BIN)/python -m pytest --numprocesses auto --dist loadgroup
 
 lint: $(VENV)/.dev

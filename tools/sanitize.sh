@@ -17,4 +17,5 @@ HESTONBATCH_CXXFLAGS="$checks -fno-sanitize-recover=all -fno-wrapv -O1 -g1" LDFL
 export LD_PRELOAD="$(c++ -print-file-name=libasan.so) $(c++ -print-file-name=libstdc++.so)"
 export ASAN_OPTIONS=detect_leaks=0 PYTHONPATH="$work/site"
 "$python" -c "import sys, hestonbatch; assert hestonbatch.__file__.startswith(sys.argv[1])" "$work"
-"$python" -m pytest --capture=sys tests/kernels tests/pricing tests/methods tests/calibrate tests/job/test_exact.py --numprocesses auto
+"$python" -m pytest --capture=sys --numprocesses auto --durations 5 \
+    tests/kernels tests/pricing tests/methods tests/american tests/calibrate tests/market tests/job/test_exact.py
