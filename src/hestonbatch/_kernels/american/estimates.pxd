@@ -5,7 +5,8 @@
 # the European's error would only add to its own, so its `excess` over the payoff is the better measure.
 #
 # The error of each falls like 1/L², and two levels extrapolate it away (Richardson). Near the boundary it falls less
-# regularly, so the error is taken to be twice the correction: that holds even if it falls only like 1/L.
+# regularly, so the error is taken to be twice the correction: that holds even if it falls only like 1/L. The
+# coarsest level is the least regular of all, so the first correction counts two and a half times.
 
 from libc.math cimport INFINITY, exp, fabs, isfinite
 from libcpp.vector cimport vector
@@ -87,6 +88,7 @@ cdef inline int extrapolate_above(
     cdef long lines = fine.lines, i
     cdef float* errors = values + lines
     cdef double ratio = <double>fine.level / coarse.level, value, correction, rounding
+    cdef double caution = 2.5 if coarse.level == 2 else 2
     cdef vector[float] coarse_values, ceilings, roundings
     cdef Cubic cubic
     coarse_values.reserve(lines)
@@ -100,7 +102,7 @@ cdef inline int extrapolate_above(
         correction = (value - interpolate(&cubic, coarse_values.data())) / (ratio * ratio - 1)
         rounding = 2e-7 * fine.level * fabs(fine.american[i])
         values[i] = 0 if floor == EXCESS and value <= rounding else value + correction
-        errors[i] = max(2 * fabs(correction) - rounding, 0.0) * per_scale[i]
+        errors[i] = max(caution * fabs(correction) - rounding, 0.0) * per_scale[i]
         ceilings.push_back(errors[i] + 0.05 * fabs(value) * per_scale[i])
         roundings.push_back((rounding + min(2 * fabs(correction), rounding)) * per_scale[i])
     allow_for_chance(errors, ceilings.data(), lines, fine.level)
