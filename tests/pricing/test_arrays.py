@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -166,3 +167,14 @@ def test_faults_of_the_whole_call(arguments, words):
 def test_greeks_that_were_not_asked_for():
     with pytest.raises(AttributeError, match="greeks=True"):
         _ = price_arrays(**USUAL).delta
+
+
+def test_keeping_one_result_keeps_no_other():
+    strikes = np.linspace(90, 110, 20_000)
+    tracemalloc.start()
+    try:
+        delta = price_arrays(**USUAL | {"strike": strikes}, method="contour", greeks=True, threads=1).delta
+        held = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+    assert held < 3 * delta.nbytes

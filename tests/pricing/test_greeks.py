@@ -232,3 +232,12 @@ def test_implied_volatility_is_exact_deep_in_the_money(build):
     vol = np.geomspace(0.01, 3, 12)
     row = USUAL | {"sigma": 0.0, "kappa": 0.0, "v0": vol**2, "strike": 101.5 * np.exp(-5 * vol * 0.75**0.5)}
     assert greeks(row)["implied_vol"] == pytest.approx(vol, rel=1e-13, abs=0)
+
+
+def test_a_time_value_near_the_smallest_float_implies_the_right_volatility_or_none(build):
+    nearly_black = {"v0": 0.04, "kappa": 1.5, "theta": 0.04, "sigma": 1e-4, "rho": 0}
+    terms = {"option_type": "call", "spot": 100, "strike": np.arange(250, 290, 2), "maturity": 0.02, "rate": 0}
+    vols = price_arrays(**terms, **nearly_black, greeks=True, relative_tolerance=1e-8).implied_vol
+    is_known = ~np.isnan(vols)
+    assert is_known[:5].all()
+    assert vols[is_known] == pytest.approx(0.2, abs=1e-4)

@@ -55,9 +55,9 @@ def result_fields(greeks: bool, inputs: Collection[str]) -> tuple[pa.Field, ...]
 
 def result_arrays(priced: Priced, greeks: bool, inputs: Collection[str]) -> list[pa.Array]:
     """Return the columns of `result_fields`, sharing the memory of `priced` where they can."""
-    nulls = (
-        {} if priced.rule_diagnostics else dict.fromkeys(RULE_DIAGNOSTICS, pa.nulls(len(priced.price), pa.float64()))
-    )
+    nulls = {}
+    if not priced.rule_diagnostics:
+        nulls = dict.fromkeys(RULE_DIAGNOSTICS, pa.nulls(len(priced.price), pa.float64()))
     fields = result_fields(greeks, inputs)
     return [nulls[field.name] if field.name in nulls else _result_array(priced, field) for field in fields]
 

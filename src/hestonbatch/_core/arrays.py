@@ -19,5 +19,6 @@ def empty_columns(names: Sequence[str], size: int) -> dict[str, Floats]:
     """Return a column of floats for each name, all in one allocation.
 
     On Linux numpy asks for huge pages for 4 MiB or more. Small pages would take longer to fault in than to fill.
+    Whoever keeps one of the columns keeps them all, so this is not for results.
     """
     return dict(zip(names, np.empty((len(names), size)), strict=True))

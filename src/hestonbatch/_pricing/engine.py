@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hestonbatch._core.arrays import Floats, Mask, empty_columns
+from hestonbatch._core.arrays import Floats, Mask
 from hestonbatch._core.faults import Fault, Faults, Reason
 from hestonbatch._kernels.buffers import Outputs
 from hestonbatch._kernels.choice import kernel_build
@@ -205,21 +205,20 @@ def _allocate(rows: Rows, settings: Settings) -> Priced:
     size = len(rows)
     diagnostics = () if goes_straight_to_tables(settings, shared_models=rows.shared_models) else RULE_DIAGNOSTICS
     greeks = GREEKS if settings.greeks else ()
-    with_spreads = ("model_price",) if VOL_SPREAD in rows.numbers else ()
-    floats = empty_columns(["price", "value", "error_estimate", *with_spreads, *diagnostics, *greeks], size)
+    price = np.empty(size)
     return Priced(
-        price=floats["price"],
-        model_price=floats.get("model_price", floats["price"]),
-        value=floats["value"],
+        price=price,
+        model_price=np.empty(size) if VOL_SPREAD in rows.numbers else price,
+        value=np.empty(size),
         status=np.empty(size, np.int8),
         faults=Faults(size),
-        error_estimate=floats["error_estimate"],
+        error_estimate=np.empty(size),
         method=np.empty(size, np.int8),
         evaluations=np.empty(size, np.int32),
         chf_branch=np.empty(size, np.int8),
-        rule_diagnostics={name: floats[name] for name in diagnostics},
+        rule_diagnostics={name: np.empty(size) for name in diagnostics},
         early_exercise_premium=np.zeros(size),
-        greeks={name: floats[name] for name in greeks},
+        greeks={name: np.empty(size) for name in greeks},
     )
 
 

@@ -32,7 +32,8 @@ BLOCK_POSITIONS = 1 << 11
 # A price this far below its own error estimate is summed as 0. It says nothing, and holding a value like 1e-300
 # exactly would make every sum five times as long.
 NEGLIGIBLE = 2.0**-40
-# A block's inputs, results and temporaries together are fewer than 60 arrays of floats. glibc heeds up to 32 MiB.
+# A block's inputs, results and temporaries together are fewer than 60 arrays of floats. This size must stay below
+# 32 MiB, beyond which glibc does not raise its threshold: see `_keep_block_memory_mapped`.
 _BLOCK_BYTES = 60 * 8 * BLOCK_PRICES
 
 
@@ -246,7 +247,9 @@ class _Repricer:
         size = math.prod(shape)
         latest = self._latest_inputs.get(name)
         if latest is None or latest.given is not values or len(latest.flattened) < size:
-            latest = self._latest_inputs[name] = _FlatInput(values, np.broadcast_to(values, shape).reshape(-1))
+            flattened = np.broadcast_to(values, shape).reshape(-1)
+            flattened.flags.writeable = False
+            latest = self._latest_inputs[name] = _FlatInput(values, flattened)
         return latest.flattened[:size]
 
     def _count_clipped(self, shocked: ShockedInputs, shape: tuple[int, ...]) -> None:

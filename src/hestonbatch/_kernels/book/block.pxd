@@ -9,7 +9,7 @@ from hestonbatch._kernels.maths.simd cimport (
     LANES, any_lane, at_least, at_most, clamp, load, mask, select, splat, stage, store, vabs, vec, vsqrt)
 from hestonbatch._kernels.methods.interface cimport Row
 from hestonbatch._kernels.model.black cimport black_vega, implied_deviation
-from hestonbatch._kernels.model.spread cimport has_deviation
+from hestonbatch._kernels.model.spread cimport LEAST_TIME_VALUE, has_deviation
 
 cdef enum:
     BLOCK = 64  # rows; two nodes for each must fit in Nodes
@@ -148,7 +148,7 @@ cdef inline stage imply(Block* block) noexcept nogil:
         j = i * LANES
         value, margin = load(block.finest_value + j), 100.0 * load(block.finest_error + j)
         ceiling = load(block.damping + j) * load(block.damping + j)
-        wanted = (value > margin) & (ceiling - value > margin)
+        wanted = (value > margin) & (ceiling - value > margin) & (value > LEAST_TIME_VALUE)
         deviation = implied_deviation(vabs(load(block.mu + j)), value, ceiling, vsqrt(load(block.w + j)), wanted)
         deviation = select(wanted, deviation, splat(NAN))
         store(block.deviation + j, deviation)

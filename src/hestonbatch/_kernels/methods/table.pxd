@@ -30,8 +30,8 @@ cdef extern from *:
 cdef enum:
     MORE_NODES = 8  # evaluated at a time beyond the forecast end
     LAST_VECTORS = 3  # that a row may do without
-    HEAD_LINES = 3  # of the coming table are asked for before a sum,
-    LINES_A_STEP = 3  # and these with each vector
+    HEAD_LINES = 3  # of the coming table, which are asked for before a sum
+    LINES_A_STEP = 3  # of the coming table, which are asked for with each vector of a sum
 
 cdef struct Table:
     Key key
