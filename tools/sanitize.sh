@@ -10,7 +10,9 @@ trap 'rm -rf "$work"' EXIT
 mkdir "$work/source"
 tar --create --exclude '*.so' --exclude '*.egg-info' src setup.py pyproject.toml README.md | tar --extract -C "$work/source"
 checks="-fsanitize=address,undefined,float-cast-overflow"
-HESTONBATCH_CXXFLAGS="$checks -fno-sanitize-recover=all -fno-wrapv -O1 -g1" LDFLAGS="$checks" \
+# Watching scopes, or optimising less, would keep every vector in memory, which is a hundred times as slow.
+speed="-O2 -fno-sanitize-address-use-after-scope"
+HESTONBATCH_CXXFLAGS="$checks $speed -fno-sanitize-recover=all -fno-wrapv -g1" LDFLAGS="$checks" \
     "$python" -m pip install --quiet --no-deps --target "$work/site" "$work/source"
 
 # The interpreter is not instrumented, so the runtimes must load first. It also never frees all of its memory.

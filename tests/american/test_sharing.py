@@ -108,6 +108,16 @@ def test_a_solve_whose_first_step_is_as_long_as_the_last_of_the_solve_before():
     assert priced.error_estimate[0] == pytest.approx(priced.error_estimate[1], rel=0.05)
 
 
+@pytest.mark.parametrize("nudge", [1e-8, -1e-8])
+def test_two_steps_that_are_equal_only_as_floats_give_the_same_bits_with_a_shared_opening(nudge):
+    """At 12/143 of the maturity before expiry, the step that ends the opening is as long as the one after it."""
+    ex_time = 1 - 12 / 143 * (1 + nudge)
+    rows = columns_of(PUT, maturity=1.0, strike=[80.0, 90.0, 100.0, 110.0, 120.0], ex_times=[ex_time], amounts=[1.5])
+    together = american(rows)
+    for row in range(5):
+        assert_same_bits(american(take(rows, [row])), together, [row])
+
+
 def test_invalid_neighbours(expected):
     rows = np.arange(0, SIZE, 3)
     broken = columns_of(take(BOOK, rows), sigma=np.nan)

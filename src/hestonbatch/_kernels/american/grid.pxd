@@ -58,6 +58,7 @@ cdef inline Grid grid_for(const Problem* problem, int widenings) noexcept nogil:
 
     # The nodes are closest a little in the money, where exercise begins. The more v swings, the sharper is the peak of
     # the density, and the more they crowd. A negative ρ sharpens it further, and pushes it towards high s.
+    # These coefficients are empirical. They decide how soon a row meets its tolerance, which the ladder checks.
     cdef double width = min(hypot(deviation, drift / 2), 10.0), peak = min(1 + swing * swing / mean, 50.0)
     cdef double skew = problem.rho * (1 - 1 / peak) * min(deviation / width, 1.0)
     cdef double centre = -width * (0.5 * pow(peak, -0.2) + 0.1 * skew)

@@ -69,6 +69,7 @@ cdef inline int open_mesh(Mesh* mesh, long lines, long width, vector[float]* mem
     cdef float* rest = <float*>((<uintptr_t>memory.data() + 63) & ~<uintptr_t>63)
     cdef Stencils* a = &mesh.stencils
     cdef Workspace* w = &mesh.work
+    w.step = 0  # nothing is factorised yet
     mesh.s = <double*>carve(&rest, 2 * lines)
     mesh.v = <double*>carve(&rest, 2 * width)
     a.lines = lines
@@ -77,7 +78,6 @@ cdef inline int open_mesh(Mesh* mesh, long lines, long width, vector[float]* mem
     a.s_up = carve(&rest, lines)
     a.s_slope = carve(&rest, lines)
     a.kink = carve(&rest, lines)
-    w.step = 0  # nothing is factorised yet
     w.payoff = carve(&rest, lines)
     a.half_v = carve(&rest, width)
     a.v_down = carve(&rest, width)

@@ -63,11 +63,12 @@ cdef struct Line:
 
 
 cdef inline stage set_step(const Stencils* a, Workspace* w, double step) noexcept nogil:
+    # The factors depend on the rounded step alone, so it changes no bit whether they are kept or made again.
     if w.step == <float>step:
         return
     w.step = step
-    factor_in_s(a, w, step / 3)
-    factor_in_v(a, w, step / 3)
+    factor_in_s(a, w, <double>w.step / 3)
+    factor_in_v(a, w, <double>w.step / 3)
 
 
 cdef inline void factor_in_s(const Stencils* a, Workspace* w, float implicit) noexcept nogil:
