@@ -20,7 +20,7 @@ lint: $(VENV)/.dev
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(filter-out %.hpp,$(KERNEL_SOURCES))
 	$(BIN)/mypy
 
-docs: $(VENV)/.dev
+docs: $(VENV)/.docs
 	$(BIN)/python -m tools.manual
 
 benchmark: $(VENV)/.dev
@@ -58,11 +58,16 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.built: $(KERNEL_SOURCES) setup.py pyproject.toml | $(BIN)/pip
-	@echo "Installing, and compiling the kernels: a minute or two."
+	@echo "Installing, and compiling the kernels: about two minutes on two cores, three or four on one."
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
 # The extras come from the project's metadata, so that the kernels are not compiled a second time.
+$(VENV)/.docs: $(VENV)/.built
+	$(BIN)/python -m tools.extras docs | xargs $(BIN)/python -m pip install --quiet
+	touch $@
+
+# Every extra, and so the manual's too.
 $(VENV)/.dev: $(VENV)/.built
 	$(BIN)/python -m tools.extras | xargs $(BIN)/python -m pip install --quiet
-	touch $@
+	touch $@ $(VENV)/.docs

@@ -28,7 +28,7 @@ class Machine:
         self.folder = folder
         self.bin = folder / "bin"
         self.bin.mkdir()
-        for name in ("bash", "dirname", "find", "mkdir", "cp", "touch"):
+        for name in ("bash", "dirname", "find", "mkdir", "cp", "touch", "xargs"):
             (self.bin / name).symlink_to(shutil.which(name))
         for name in ("make", "c++", "chromium", "micromamba", "apt-get"):
             self.add(name)
@@ -126,3 +126,15 @@ def test_a_venv_that_failed_is_made_again_and_a_whole_one_is_not(machine):
     for _ in range(2):
         assert machine.run(MAKE, "run").returncode == 0
         assert machine.calls("python3").count("python3 -m venv .venv") == 2
+
+
+@needs_make
+@pytest.mark.parametrize(
+    ("targets", "extras"), [(["docs", "docs"], ["tools.extras docs"]), (["test", "docs"], ["tools.extras"])]
+)
+def test_the_manual_installs_only_its_own_extra_and_nothing_twice(machine, targets, extras):
+    for target in targets:
+        assert machine.run(MAKE, target).returncode == 0
+    calls = [call.removeprefix("python -m ") for call in machine.calls("python")]
+    assert [call for call in calls if call.startswith("tools.extras")] == extras
+    assert sum("--editable" in call for call in calls) == 1
