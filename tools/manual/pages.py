@@ -9,6 +9,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from hestonbatch import __version__
 from hestonbatch._declarations.inputs import DIVIDEND_COLUMNS, INPUTS
 from hestonbatch._declarations.requirements import OF_A_BOOK, OF_QUOTES
 from tools.manual import columns, interface
@@ -20,6 +21,7 @@ PAGES = [
 ]
 
 PARTS: dict[str, Callable[[], str]] = {
+    "version": lambda: f"It describes hestonbatch {__version__}.",
     "commands": interface.commands,
     "shared-options": interface.shared_options,
     "attention": interface.attention,
