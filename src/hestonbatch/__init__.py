@@ -1,5 +1,8 @@
 """Revalue books of European and American options under the Heston model.
 
+Start with `price` for a frame, `price_arrays` for numbers and arrays, or `run` to go from file to file. `calibrate`
+fits the model to quotes. Each has its own help, as in `help(hestonbatch.price)`, and docs/tutorial.md is a first tour.
+
 The names in `__all__` are the whole public interface. Each is imported on first use, so that starting up
 does not wait for numpy, pyarrow or polars.
 """

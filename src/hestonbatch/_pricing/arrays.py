@@ -128,7 +128,8 @@ def price_arrays(
     """Price options given as arrays or scalars, which are broadcast together.
 
     Give `spot` and `rate`, with any `dividend_yield`, or else `forward` with `discount_factor` or `rate`. An element of
-    `exercise` or `underlying_kind` that is None or blank takes the default.
+    `exercise` or `underlying_kind` that is None or blank takes the default. It takes no cash dividends: for those, call
+    `price` with `dividends`.
 
     Returns a PricedArrays, with an array in the broadcast shape for each output column: `price`, `value`, `status`,
     `message`, `error_estimate`, `early_exercise_premium`, the diagnostics, and any greeks. Beside a `vol_spread` it has

@@ -59,7 +59,7 @@ class TextOptions(Options):
     )
     decimal: Option[str | None, str | None] = Option(
         one_of((POINT, COMMA)),
-        "the decimal mark of numbers like 1,250; needed only if their table does not show it",
+        "the decimal mark of numbers like 1,250; needed only if no input column of their table shows it",
         default=None,
         reach=Reach.EVERY_FILE,
     )
