@@ -5,9 +5,11 @@ from datetime import date
 from decimal import Decimal
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from pytest import approx
 
+import hestonbatch
 from hestonbatch import InputError
 from hestonbatch._declarations.inputs import INPUTS
 from hestonbatch._tables.headers import normalise_header
@@ -175,3 +177,21 @@ def test_narrow_decimals_and_binary_views_as_inputs():
     )
     result = columns_of(book, market=table(MARKET, underlying="7203"), valuation_date=TODAY)
     assert result["price"] == approx([PUT], abs=ALLOWED)
+
+
+def test_a_priced_file_remembers_which_of_two_columns_was_named(tmp_path):
+    book = table().append_column("Qty", pa.array([2.0])).append_column("Adj Qty", pa.array([5.0]))
+    first, again = tmp_path / "first.parquet", tmp_path / "again.parquet"
+    pq.write_table(book, tmp_path / "book.parquet")
+    hestonbatch.run(tmp_path / "book.parquet", first, columns={"quantity": "Adj Qty"})
+
+    def value(**options):
+        hestonbatch.run(first, again, **options)
+        return pq.read_table(again)["value"][0].as_py()
+
+    assert value() == approx(5 * CALL)
+    assert hestonbatch.stress(again, ladder={"spot_return": [0]})["base_value"][0] == approx(5 * CALL)
+    assert value(columns={"quantity": "Qty"}) == approx(2 * CALL)
+    assert value(ignore=["Adj Qty"]) == approx(2 * CALL)
+    assert value(constants={"quantity": 3}) == approx(3 * CALL)
+    assert value(columns={"multiplier": "Adj Qty"}) == approx(10 * CALL)

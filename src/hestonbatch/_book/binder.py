@@ -67,7 +67,7 @@ class Binder:
         self.derived = self._derive_inputs(scope)
         """The virtual column of each input that `--derive` gives."""
         self._given_headers = list(self.columns.headers)
-        self.headers = self._headers_under(options.columns)
+        self.headers = self._headers_under(self._remembered_columns() | dict(options.columns))
 
         self.positions: dict[str, int] = {}
         """The column of each input that has one."""
@@ -211,6 +211,19 @@ class Binder:
         if candidates:
             self.overridden += candidates
             self.notes.choices.append(f"{name} is {origin}, not the book's {self.columns.show(candidates)}")
+
+    def _remembered_columns(self) -> dict[str, str]:
+        """Return the `--column` options of the run that priced this table, unless this job overrides them."""
+        if self.earlier_run is None:
+            return {}
+        stated_inputs = {*self.options.constants, *self.derived}
+        stated_headers = {normalise_header(header) for header in self.options.columns.values()}
+        stated_headers |= {normalise_header(self.columns.headers[position]) for position in self.columns.ignored}
+        return {
+            name: header
+            for name, header in self.earlier_run.named_columns(self.vocabulary).items()
+            if name not in stated_inputs and normalise_header(header) not in stated_headers
+        }
 
     def _headers_under(self, mapping: Mapping[str, str]) -> Headers:
         if self.earlier_run:

@@ -8,7 +8,9 @@ from typing import Any
 import pyarrow as pa
 
 from hestonbatch._book.output_columns import KEPT_PREFIX, RESULT_NAMES
+from hestonbatch._declarations.column import Vocabulary
 from hestonbatch._pricing.names import FIRST_GREEKS, GREEKS
+from hestonbatch._tables.headers import headers_of, normalise_header
 from hestonbatch._tables.parquet_output import stamp_in
 
 INPUT_COLUMNS_KEY = "input_columns"
@@ -75,6 +77,20 @@ class EarlierRun:
         """Return what a column of the book is called now: a user's own `price` has become `input_price`."""
         was_moved = header.casefold() in RESULT_NAMES and KEPT_PREFIX + header in self.headers
         return KEPT_PREFIX + header if was_moved else header
+
+    def named_columns(self, vocabulary: Vocabulary) -> dict[str, str]:
+        """Return the headers of the inputs that `--column` gave, in this run or in one whose output it priced again.
+
+        The latter shows where a column was preferred to another that has one of the input's usual names.
+        """
+        named = {}
+        for name, header in self.input_columns.items():
+            if name in vocabulary and header != name and header in self.headers:
+                usual = headers_of(vocabulary, {}, [name])
+                has_a_rival = any(normalise_header(other) in usual for other in self.headers if other != header)
+                if has_a_rival or name in self.options.get("columns", {}):
+                    named[name] = header
+        return named
 
     def headers_as_first_read(self) -> list[str]:
         """Return the header that each column had before any run moved it aside. One that a run has added has none."""
