@@ -118,6 +118,8 @@ def test_the_marks_move_the_earlier_quantity_of_the_same_contract(tmp_path):
     result, summary = night(tmp_path, before, after, run={"columns": {"mark": "mid"}})
     assert result["marked_pnl"].to_list() == [-10, *[None] * 5]
     assert [(total["marked_pnl"], total["marked"]) for total in summary["totals_by_currency"]] == [(-10, 1)]
+    assert summary["totals_by_currency"][0]["marked_holding_pnl"] == approx(result["holding_pnl"][0])
+    assert summary["totals_by_currency"][0]["holding_pnl"] != approx(result["holding_pnl"][0])
     assert any("the expiry of 1 position is later" in warning for warning in summary["warnings"])
 
     result, _ = night(tmp_path, before, after, run={"columns": {"mark": "mid"}, "base_currency": "USD"})

@@ -33,8 +33,9 @@ def _steps_table(summary: ExplainSummary) -> list[str]:
         return []
     holding = _rows([_holding_figures(total) for total in totals])
     if any(total.marked for total in totals):
-        holding.append(["By the marks", *map(_marked_pnl, totals)])
         holding.append(["Marked", *(f"{total.marked:,} of {total.positions:,}" for total in totals)])
+        holding.append(["  by their marks", *(_if_marked(total.marked_pnl, total) for total in totals)])
+        holding.append(["  by the model", *(_if_marked(total.marked_holding_pnl, total) for total in totals)])
     values = _rows([[*waterfall_of(total), (_WITH_TRADES, as_shown(total.pnl, total))] for total in totals])
     lines = table([["", *(total.currency or "Value" for total in totals)], *holding, *values])
     lines.insert(len(lines) - len(values), "")
@@ -50,8 +51,8 @@ def _holding_figures(total: Change) -> list[tuple[str, float]]:
     return [(caption, as_shown(value, total)) for caption, value in figures]
 
 
-def _marked_pnl(total: Change) -> str:
-    return "none" if total.marked_pnl is None else amount(as_shown(total.marked_pnl, total))
+def _if_marked(pnl: float | None, total: Change) -> str:
+    return "none" if pnl is None else amount(as_shown(pnl, total))
 
 
 def _rows(columns: list[list[tuple[str, float]]]) -> list[list[str]]:

@@ -44,6 +44,8 @@ class Change:
     marked_pnl: float | None
     marked: int
     """The P&L by the marks, and the number of positions that have one on both days. Without any, the P&L is None."""
+    marked_holding_pnl: float | None
+    """The holding P&L of those same positions, which is what `marked_pnl` can be compared with."""
     unpriced: int
     left_out_before: float
     left_out_after: float

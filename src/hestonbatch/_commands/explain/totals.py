@@ -30,7 +30,16 @@ MOST_TOTALLED_GROUPS = 100_000  # beyond this the totals would grow with the boo
 LARGE_FX_MOVE = 0.05  # in the rate's logarithm; a major currency seldom moves so far in a day
 _MOST_CURRENCIES_WITH_MOVERS = 100  # in one range, where each costs a pass over the rows
 
-_SUMMED = (*AMOUNTS, "settlement", "marked", "positions", "unpriced", "left_out_before", "left_out_after")
+_SUMMED = (
+    *AMOUNTS,
+    "settlement",
+    "marked",
+    "marked_holding_pnl",
+    "positions",
+    "unpriced",
+    "left_out_before",
+    "left_out_after",
+)
 
 _Measure = Literal["pnl", "holding_pnl"]
 
@@ -227,6 +236,7 @@ def _change(key: Key, sums: list[float], names: Sequence[str]) -> Change:
         holding_pnl=total["holding_pnl"],
         marked_pnl=total["marked_pnl"] if total["marked"] else None,
         marked=int(total["marked"]),
+        marked_holding_pnl=total["marked_holding_pnl"] if total["marked"] else None,
         unpriced=int(total["unpriced"]),
         left_out_before=total["left_out_before"],
         left_out_after=total["left_out_after"],
@@ -240,6 +250,7 @@ def _summands(explained: Explained) -> Floats:
     is_marked = ~np.isnan(explained.amounts["marked_pnl"])
     summands["marked_pnl"] = np.where(is_marked, summands["marked_pnl"], 0.0)
     summands["marked"] = is_marked
+    summands["marked_holding_pnl"] = np.where(is_marked, summands["holding_pnl"], 0.0)
     summands["settlement"] = np.where(explained.cash_flows.is_settlement, summands["cash_flow"], 0.0)
     summands["positions"] = np.ones(len(is_unpriced))
     summands["unpriced"] = is_unpriced
