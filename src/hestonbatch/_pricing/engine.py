@@ -31,8 +31,10 @@ class SpanSizes(NamedTuple):
 USUAL_SPANS = SpanSizes(1_024, 16_384)
 # Each row may need a solve of its own, which takes milliseconds.
 AMERICAN_SPANS = SpanSizes(8, 2_048)
-# A row that shares its table takes so little time that Python's part would show in a usual span.
-LISTED_SPANS = SpanSizes(1_024, 131_072)
+# A row that shares its table takes so little time that a usual span would repay neither Python's part nor a thread.
+LISTED_SPANS = SpanSizes(8_192, 131_072)
+# Without greeks, a job's reading and writing take as long as its pricing, and so leave no second core to spare.
+LISTED_SPANS_ON_TWO_CORES = SpanSizes(65_536, 131_072)
 
 
 def price_rows(rows: Rows, settings: Settings) -> Priced:
@@ -187,9 +189,11 @@ def _flag_inaccurate_greeks(outputs: Outputs, faults: Faults) -> None:
 
 
 def _span_sizes(rows: Rows, settings: Settings) -> SpanSizes:
-    if not rows.instruments.any_american:
-        return LISTED_SPANS if goes_straight_to_tables(settings, shared_models=rows.shared_models) else USUAL_SPANS
-    return AMERICAN_SPANS._replace(most=USUAL_SPANS.most) if rows.shared_models else AMERICAN_SPANS
+    if rows.instruments.any_american:
+        return AMERICAN_SPANS._replace(most=USUAL_SPANS.most) if rows.shared_models else AMERICAN_SPANS
+    if rows.shared_models and goes_straight_to_tables(settings, shared_models=True):
+        return LISTED_SPANS if settings.greeks or settings.threads > 2 else LISTED_SPANS_ON_TWO_CORES
+    return USUAL_SPANS
 
 
 def _spans(size: int, threads: int, sizes: SpanSizes) -> list[slice]:
