@@ -73,4 +73,6 @@ def _renumber(codes: Indices, limit: int) -> tuple[Indices, Indices]:
         return np.unique(codes, return_inverse=True)
     occurs = np.zeros(limit, np.bool_)
     occurs[codes] = True
-    return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[codes]
+    used = np.flatnonzero(occurs)
+    keep_their_numbers = not len(used) or used[-1] == len(used) - 1
+    return used, codes if keep_their_numbers else (np.cumsum(occurs) - 1).take(codes)
