@@ -19,5 +19,7 @@ HESTONBATCH_CXXFLAGS="$checks $speed -fno-sanitize-recover=all -fno-wrapv -g1" L
 export LD_PRELOAD="$(c++ -print-file-name=libasan.so) $(c++ -print-file-name=libstdc++.so)"
 export ASAN_OPTIONS=detect_leaks=0 PYTHONPATH="$work/site"
 "$python" -c "import sys, hestonbatch; assert hestonbatch.__file__.startswith(sys.argv[1])" "$work"
-"$python" -m pytest --capture=sys --numprocesses auto --durations 5 \
+# Chromium does not start with those runtimes loaded.
+needs_a_browser=tests/calibrate/test_spreads.py::test_the_report_shows_the_fit_against_the_bids_and_asks
+"$python" -m pytest --capture=sys --numprocesses auto --deselect "$needs_a_browser" \
     tests/kernels tests/pricing tests/methods tests/american tests/calibrate tests/market tests/job/test_exact.py
