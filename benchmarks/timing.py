@@ -1,4 +1,4 @@
-"""How every benchmark times its contenders: on one core, and in turns.
+"""How the benchmarks against QuantLib time their contenders: on one core, and in turns.
 
 A shared machine's speed drifts, so best times would come from different moments. Each contender runs once in each
 round, each ratio is taken within a round, and the median of those is reported.
